@@ -1,0 +1,19 @@
+from collections.abc import Callable
+from typing import overload
+
+from jwp_core.costs import Costs
+from jwp_core.ragged import Array, Indexes
+
+from .tokens import Tokens
+
+@overload
+def scan(data: bytes, at: int, most_digits: int, /) -> tuple[Costs, Array]: ...
+@overload
+def scan(data: bytes, at: int, most_digits: int, stop: int, /) -> int: ...
+
+class Functions:
+    count: int
+    def __init__(self, tokens: Tokens, sizes: Indexes, /) -> None: ...
+    def read(self, most: int, read_keyword: Callable[[list[int]], None], /) -> None: ...
+    def total_cost(self, values: Array, /) -> int: ...
+    def expand(self, first: Indexes, most: int, /) -> tuple[Array, Indexes, Costs] | int: ...

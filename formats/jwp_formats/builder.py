@@ -1,0 +1,118 @@
+"""Collects the nogoods, counts and helper variables that a .wcsp file's keywords turn into."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+
+from jwp_core.costs import BAN, INFINITY, Cost, Costs
+from jwp_core.instance import Instance
+from jwp_core.ragged import Array, Ragged, ranks_within, starts_of
+
+from .limits import LARGEST_INDEX
+from .tokens import Tokens
+
+# The cost of a keyword, straight from its definition, for the values of its scope.
+Definition = Callable[[list[int]], Cost]
+
+
+class Builder:
+    def __init__(self, tokens: Tokens, sizes: Array, bound: int) -> None:
+        self.tokens, self.bound = tokens, bound
+        self.first: list[int] = starts_of(sizes).tolist()
+        self.room = min(tokens.limits.max_expansion + 2 * len(tokens.values), 2 * LARGEST_INDEX)
+        self.saturated = False
+        self._nogoods: list[Ragged] = []
+        self._weights: list[Costs] = []
+        self._rows: list[Sequence[int]] = []
+        self._row_weights: list[Cost] = []
+        self._sets = [Ragged.of()]
+        self._tables = [Ragged.of(dtype=np.uint64)]
+        self.spend(self.first[-1], "the domains")
+
+    def spend(self, entries: int, what: str = "this function") -> None:
+        """Call before building that many."""
+        self.room -= entries
+        if self.room < 0:
+            line = self.tokens.line_of(self.tokens.position - 1)
+            raise self.tokens.limits.exceeded("max_expansion", f"with {what}, the entries written out are", line)
+
+    def points(self, variable: int) -> range:
+        return range(self.first[variable], self.first[variable + 1])
+
+    def new_variable(self, size: int = 2) -> range:
+        self.spend(size)
+        self.first.append(self.first[-1] + size)
+        return self.points(len(self.first) - 2)
+
+    def new_switches(self, count: int) -> list[range]:
+        """Two-valued helpers that go on in order, so that only their number matters."""
+        self.spend(8 * count)
+        row = [self.new_variable() for _ in range(count)]
+        for earlier, later in pairwise(row):
+            self.add_nogood([earlier[0], later[1]], INFINITY)
+        return row
+
+    def pack(self, costs: Iterable[Cost]) -> Costs:
+        costs = list(costs)
+        self.saturated |= any(isinstance(cost, int) and cost >= BAN for cost in costs)
+        return np.array([min(cost, BAN) for cost in costs], np.uint64)
+
+    def add_nogood(self, points: Sequence[int], cost: Cost) -> None:
+        if cost:
+            self.spend(4 * len(points))  # as Python objects these weigh more than an entry of an array
+            self._rows.append(points)
+            self._row_weights.append(cost)
+
+    def add_nogoods(self, nogoods: Ragged, weights: Costs) -> None:
+        self._nogoods.append(nogoods)
+        self._weights.append(weights)
+
+    def add_count(self, points: Sequence[int], cost: Callable[[int], Cost]) -> None:
+        self.add_counts(Ragged.of([points]), cost)
+
+    def add_limits(self, points: Sequence[int], low: int, high: float) -> None:
+        self.add_count(points, lambda count: 0 if low <= count <= high else INFINITY)
+
+    def add_counts(self, sets: Ragged, cost: Callable[[int], Cost]) -> None:
+        """Each set pays `cost` of how many of its points are chosen."""
+        self.spend(len(sets.items) + len(sets))
+        sizes = sets.sizes + 1
+        self._sets.append(sets)
+        self._tables.append(Ragged.sized(sizes, self.pack(map(cost, range(sizes.max(initial=0))))[ranks_within(sizes)]))
+
+    def instance(self) -> Instance:
+        return Instance(
+            np.array(self.first, np.int32),
+            np.zeros(self.first[-1], np.uint64),
+            nogoods=Ragged.joined([*self._nogoods, Ragged.of(self._rows)]),
+            weights=np.concatenate([*self._weights, self.pack(self._row_weights)]),
+            sets=Ragged.joined(self._sets),
+            tables=Ragged.joined(self._tables),
+            bound=min(self.bound, BAN),
+        )
+
+
+class Call(NamedTuple):
+    """One use of a keyword. Its reader takes the parameters, adds to the builder, and returns the definition."""
+
+    name: str
+    scope: list[int]
+    tokens: Tokens
+    builder: Builder
+
+    @property
+    def domains(self) -> list[range]:
+        return [self.builder.points(variable) for variable in self.scope]
+
+    def values(self) -> list[int]:
+        return [self.tokens.natural("a value") for _ in range(self.tokens.length("values"))]
+
+    def penalty(self) -> Callable[[int], Cost]:
+        """Reads the mode and cost of the `w` family. Gives the price of a gap."""
+        power = ("hard", "lin", "quad").index(self.tokens.word(f"the mode of {self.name}", "hard", "lin", "quad"))
+        cost = self.tokens.natural("a cost")
+        return lambda gap: cost * gap**power if gap > 0 else 0

@@ -1,0 +1,151 @@
+"""An instance in normal form as MaxSAT, safe for picky solvers.
+
+A two-valued variable becomes one Boolean, and any other one Boolean per value. The formula has no empty
+clause, no weight 0, no unused variable and at least one soft clause. Its optimum is the instance's, less
+`offset`. The bound is not encoded: callers compare the total with it.
+"""
+
+from __future__ import annotations
+
+from itertools import combinations
+from typing import NamedTuple
+
+import numpy as np
+
+from jwp_core.costs import BAN, exact_sum
+from jwp_core.instance import Instance
+from jwp_core.ragged import Array, Indexes, Ragged, mask_of, ranks_within, run_heads, starts_of
+
+from .limits import DEFAULT_LIMITS, Limits
+from .problem import InfeasibleError
+from .wcnf import Formula
+
+LARGEST_PAIRWISE = 10
+
+
+class Encoding(NamedTuple):
+    formula: Formula
+    literals: Indexes  # per point: the literal that says it is chosen
+    variable_of: Indexes  # per point
+    offset: int
+
+    def decode(self, truth: Array) -> Indexes:
+        """One point per variable, from a model of the hard clauses."""
+        points = np.flatnonzero(truth[abs(self.literals) - 1] == (self.literals > 0)).astype(np.int32)
+        points = points[run_heads(self.variable_of[points])]
+        if len(self.variable_of) and len(points) != self.variable_of[-1] + 1:
+            raise InfeasibleError("the model leaves a variable without a value")
+        return points
+
+
+def encode(instance: Instance, limits: Limits = DEFAULT_LIMITS) -> Encoding:
+    sizes, variable_of = instance.sizes, instance.variable_of
+    starts = starts_of(np.where(sizes == 2, 1, sizes))
+    values, base = ranks_within(sizes), starts[variable_of] + 1
+    literals = np.where(sizes[variable_of] == 2, base * (2 * values - 1), base + values).astype(np.int32)
+    extra = _Clauses(int(starts[-1]), limits)
+    for variable in np.flatnonzero(sizes != 2).tolist():
+        domain = list(range(starts[variable] + 1, starts[variable + 1] + 1))
+        extra.add(domain, BAN)
+        extra.at_most_one(domain)
+    for members, table in zip(
+        instance.sets.with_items(literals[instance.sets.items]).tolist(), instance.tables.tolist()
+    ):
+        extra.count(members, table)
+
+    least = instance.least_unary()
+    least = np.where(least == BAN, np.uint64(0), least)
+    unary = np.where(instance.unary == BAN, instance.unary, instance.unary - least[variable_of])
+    priced = np.flatnonzero(unary)
+    nogoods, weights = instance.all_nogoods()
+    rows = [Ragged.from_matrix(-literals[priced, None]), nogoods.with_items(-literals[nogoods.items])]
+    mentioned = np.concatenate([part.items for part in [*rows, Ragged.of(extra.rows)]])
+    for variable in np.flatnonzero(~mask_of(abs(mentioned), extra.top + 1))[1:].tolist():
+        extra.add([variable], BAN)  # nothing depends on it
+    if not any((np.asarray(some, np.uint64) != BAN).any() for some in (unary[priced], weights, extra.weights)):
+        extra.top += 1
+        extra.add([extra.top], 1)
+    weights = np.concatenate([unary[priced], weights, np.array(extra.weights, np.uint64)])
+    formula = Formula(extra.top, Ragged.joined([*rows, Ragged.of(extra.rows)]), weights)
+    return Encoding(formula, literals, variable_of, instance.constant + exact_sum(least) + extra.offset)
+
+
+class _Clauses:
+    """Cardinality clauses, from PySAT's encoders."""
+
+    def __init__(self, top: int, limits: Limits) -> None:
+        self.top, self.limits, self.offset, self.spent = top, limits, 0, 0
+        self.rows: list[list[int]] = []
+        self.weights: list[int] = []
+
+    def add(self, clause: list[int], weight: int) -> None:
+        if weight:
+            self.rows.append(clause)
+            self.weights.append(weight)
+
+    def at_most_one(self, literals: list[int]) -> None:
+        if len(literals) <= LARGEST_PAIRWISE:
+            clauses = [[-a, -b] for a, b in combinations(literals, 2)]
+        else:
+            from pysat.card import CardEnc, EncType
+
+            self._spend(6 * len(literals))
+            encoded = CardEnc.atmost(literals, 1, top_id=self.top, encoding=EncType.seqcounter)
+            clauses, self.top = encoded.clauses, max(self.top, encoded.nv)
+        for clause in clauses:
+            self.add(clause, BAN)
+
+    def count(self, literals: list[int], table: list[int]) -> None:
+        size, least = len(literals), min(table)
+        self.offset += least
+        table = [cost if cost == BAN else cost - least for cost in table] + [BAN] * (size + 1 - len(table))
+        best = table.index(0)
+        rising, falling = table[best:], table[best::-1]
+        if rising == sorted(rising) and falling == sorted(falling):
+            self._slope(literals, [0] * best + rising)
+            self._slope([-literal for literal in literals], [0] * (size - best) + falling)
+            return
+        at_least, at_most = self._counter(literals, size), self._counter([-literal for literal in literals], size)
+        for count, cost in enumerate(table):
+            self.add([-at_least[count - 1]] * (count > 0) + [-at_most[size - count - 1]] * (count < size), cost)
+
+    def _slope(self, literals: list[int], costs: list[int]) -> None:
+        """Costs that never fall as more of the literals are true."""
+        steps = [
+            (k, BAN if costs[k] == BAN else costs[k] - costs[k - 1])
+            for k in range(1, len(costs))
+            if costs[k] > costs[k - 1]
+        ]
+        if steps == [(2, BAN)]:
+            self.at_most_one(literals)
+        elif len(steps) == 1 and steps[0][0] == len(literals):
+            self.add([-literal for literal in literals], steps[0][1])
+        elif steps and len(literals) - steps[0][0] < steps[-1][0] // 2 and steps[0][1] == BAN:
+            from pysat.card import CardEnc, EncType
+
+            false = len(literals) - steps[0][0] + 1  # few must be false, which is cheaper to say that way round
+            self._spend(6 * len(literals) * false)
+            encoded = CardEnc.atleast([-x for x in literals], false, top_id=self.top, encoding=EncType.seqcounter)
+            self.top = max(self.top, encoded.nv)
+            for clause in encoded.clauses:
+                self.add(clause, BAN)
+        elif steps:
+            at_least = self._counter(literals, steps[-1][0])
+            for count, step in steps:
+                self.add([-at_least[count - 1]], step)
+
+    def _counter(self, literals: list[int], most: int) -> list[int]:
+        """Output k - 1 is forced true when at least k literals are, for k up to `most`."""
+        from pysat.card import ITotalizer
+
+        self._spend(3 * len(literals) * most)
+        with ITotalizer(literals, ubound=most - 1, top_id=self.top) as totalizer:
+            self.top = max(self.top, totalizer.top_id)
+            for clause in totalizer.cnf.clauses:
+                self.add(clause, BAN)
+            return list(totalizer.rhs)
+
+    def _spend(self, entries: int) -> None:
+        self.spent += entries
+        if self.spent > self.limits.max_expansion:
+            raise self.limits.exceeded("max_expansion", "as clauses, the entries of the counting constraints are")

@@ -1,0 +1,30 @@
+"""The slow path of the scanners: any token that is not a short run of digits."""
+
+from __future__ import annotations
+
+import re
+
+from .errors import InputError, quoted
+from .limits import Limits
+
+_NUMBER = rb"([+-]?)(?=\.?\d)(\d*)(?:\.(\d*))?(?:[eE]([+-]?\d+))?"
+_MOST_DIGITS = 300
+
+
+def whole_number(token: bytes, what: str, line: int | None, limits: Limits) -> int:
+    """Reads `5`, `+5`, `5.0` and `1e3` exactly."""
+    if len(token) > limits.max_token:
+        raise limits.exceeded("max_token", f"the token {quoted(token)} has {len(token)} characters", line)
+    if token.isdigit() and len(token) < _MOST_DIGITS:
+        return int(token)
+    if not (match := re.fullmatch(_NUMBER, token)):
+        raise InputError(f"expected {what}, found {quoted(token)}", line)
+    sign, whole, fraction, exponent = match.groups(b"")
+    digits = (whole + fraction).rstrip(b"0")
+    if not digits:
+        return 0
+    if len(token) >= _MOST_DIGITS or (power := int(exponent or 0) + len(whole) - len(digits)) > _MOST_DIGITS:
+        raise InputError(f"the number {quoted(token)} is over the limit of {_MOST_DIGITS} digits", line)
+    if power < 0:
+        raise InputError(f"{quoted(token)} is fractional, but {what} must be a whole number", line)
+    return int(sign + digits + b"0" * power)
