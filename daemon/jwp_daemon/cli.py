@@ -1,0 +1,112 @@
+"""The command line. Each command imports what it needs, so that small files are answered at once."""
+
+from __future__ import annotations
+
+import argparse
+import os
+import sys
+from collections.abc import Callable, Sequence
+from contextlib import suppress
+from importlib import import_module
+from typing import NoReturn
+
+from jwp_formats.errors import printable
+
+from . import __version__
+from .settings import READING, REDUCING, SOLVING, WATCHING, Failure, Option
+
+_FILE_HELP = "a WCNF, CNF or WCSP file, plain or compressed; - is standard input"
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
+
+
+def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
+    def checked(text: str) -> object:
+        try:
+            return parse(text)
+        except ValueError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return checked
+
+
+def _add_options(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:
+    """Those not given stay absent, so that a configuration file can supply them."""
+    for name, parse, metavar, text in options:
+        flag = "--" + name.replace("_", "-")
+        if parse is None:
+            parser.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
+        else:
+            parser.add_argument(flag, type=_argument_type(parse), default=argparse.SUPPRESS, metavar=metavar, help=text)
+
+
+def _parser(wanted: str | None) -> argparse.ArgumentParser:
+    """Builds the arguments of the wanted command only."""
+    parser = _Parser(
+        prog="jwp", description="Solves the flow structure in WCNF and WCSP files exactly.", allow_abbrev=False
+    )
+    parser.add_argument("--version", action="version", version=f"jwp {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="jwp")
+
+    def command(name: str, module: str, text: str, options: Sequence[Option] = ()) -> argparse.ArgumentParser | None:
+        if wanted not in (name, None):
+            return None
+        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub.set_defaults(module=module)
+        _add_options(sub, options)
+        return sub
+
+    if sub := command("solve", "solve", "solve a file", SOLVING + REDUCING + READING):
+        sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
+        sub.add_argument("--report", metavar="R.json", help="also write the report there")
+    if sub := command("detect", "detect", "say what structure a file has, and why not more", READING):
+        sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
+        sub.add_argument("--json", action="store_true", help="print JSON")
+        sub.add_argument("--plot", metavar="P.svg", help="draw the pair costs and the routes, as .svg or .png")
+    if sub := command("verify", "toolchain", "check that an answer has a feasible model of its stated cost", READING):
+        sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
+        sub.add_argument("answer", metavar="ANSWER", help="a solver's output; - is standard input")
+    if sub := command("preprocess", "toolchain", "solve what is tractable and write the rest", REDUCING + READING):
+        sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
+        sub.add_argument("-o", "--output", required=True, metavar="REST.wcnf", help="for any MaxSAT solver")
+        sub.add_argument("--map", required=True, metavar="MAP", help="for jwp reconstruct")
+    if sub := command("reconstruct", "toolchain", "turn a solver's answer for REST into the answer for the file"):
+        sub.add_argument("map", metavar="MAP", help="from jwp preprocess")
+        sub.add_argument("answer", metavar="ANSWER", help="the solver's output; - is standard input")
+        sub.add_argument("--report", metavar="R.json", help="also write the report there")
+    if sub := command(
+        "watch", "watch", "answer the files dropped into a folder", WATCHING + SOLVING + REDUCING + READING
+    ):
+        sub.add_argument("spool", metavar="SPOOL", help="the folder that holds inbox/ and results/")
+        sub.add_argument("--config", metavar="FILE.toml", help="options from a file; flags take precedence")
+    if sub := command("status", "status", "show a spool's queue, running jobs and totals"):
+        sub.add_argument("spool", metavar="SPOOL")
+        sub.add_argument("--json", action="store_true", help="print JSON")
+    return parser if commands.choices else _parser(None)
+
+
+def main(words: Sequence[str]) -> int:
+    arguments = _parser(words[0] if words else None).parse_args(words)
+    try:
+        code: int = getattr(import_module(f"{__package__}.commands.{arguments.module}"), arguments.command)(arguments)
+        sys.stdout.flush()
+    except Failure as failure:
+        print(f"jwp: {printable(str(failure))}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130
+    except OSError as error:
+        if not isinstance(error, BrokenPipeError):
+            print(f"jwp: {printable(str(error.filename or 'output'))}: {error.strerror or error}", file=sys.stderr)
+        return 1
+    return code
+
+
+def run() -> NoReturn:
+    code = main(sys.argv[1:])
+    with suppress(OSError):
+        sys.stderr.flush()
+    os._exit(code)  # tearing the interpreter down takes longer than a small solve

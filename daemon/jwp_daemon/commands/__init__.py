@@ -1,0 +1,59 @@
+"""One function per command, named after it, and what they share."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+
+from jwp_formats.errors import printable
+from jwp_formats.report import EXIT_CODES, Report, answer_lines, report_bytes
+
+from ..files import write_output
+from ..settings import Failure
+from ..worker import explain
+
+
+def display_name(path: str) -> str:
+    return "standard input" if path == "-" else path
+
+
+@contextmanager
+def blaming(path: str) -> Iterator[None]:
+    """Turns any error into one line about this file."""
+    try:
+        yield
+    except Exception as error:
+        raise Failure(explain(error, display_name(path))) from None
+
+
+def warn(path: str, warnings: Iterable[str]) -> None:
+    for warning in warnings:
+        print(f"jwp: warning: {printable(display_name(path))}: {printable(warning)}", file=sys.stderr)
+
+
+def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
+    """Before any work is done, so that neither it nor an input is lost."""
+    taken = {os.path.realpath(path) for path in inputs if path != "-"}
+    for path in filter(None, outputs):
+        if os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path):
+            continue
+        if (real := os.path.realpath(path)) in taken:
+            raise Failure(f"{path}: writing there would overwrite another file of this command")
+        if os.path.isdir(real) or not os.access(os.path.dirname(real), os.W_OK):
+            raise Failure(f"{path}: cannot write there")
+        taken.add(real)
+
+
+def conclude(path: str, report: Report, model: str | None, report_path: str | None, *, with_cost: bool = True) -> int:
+    warn(path, report["warnings"])
+    if report["status"] != "error":
+        sys.stdout.write(answer_lines(report, model, with_cost=with_cost))
+        sys.stdout.flush()
+    if report_path:
+        with blaming(report_path):
+            write_output(report_path, report_bytes(report))
+    if report["status"] == "error":
+        raise Failure(report["error"])
+    return EXIT_CODES[report["status"]]

@@ -1,0 +1,72 @@
+"""`jwp preprocess`, `jwp reconstruct` and `jwp verify`."""
+
+from __future__ import annotations
+
+import os
+import sys
+import time
+from argparse import Namespace
+
+from jwp_formats.answers import read_answer
+from jwp_formats.errors import InputError
+from jwp_formats.maps import read_map
+from jwp_formats.problem import InfeasibleError
+from jwp_formats.report import new_report
+
+from .. import handover
+from ..files import write_output
+from ..jobs import Job
+from ..pipeline import parse, read_source
+from ..settings import Settings, settings_from
+from . import blaming, check_outputs, conclude, display_name, warn
+
+
+def preprocess(arguments: Namespace) -> int:
+    path = arguments.file
+    check_outputs([arguments.output, arguments.map], [path])
+    with blaming(path):
+        result = handover.preprocess(Job(os.path.basename(path), path, settings_from(vars(arguments))))
+    warn(path, result["warnings"])
+    for output, content in ((arguments.map, result["map"]), (arguments.output, result["rest"])):
+        with blaming(output):
+            write_output(output, content)
+    left = result["parts"][-1]["variables"] if result["status"] == "forwarded" else 0
+    summary = f"{left} variables are left" if left else f"nothing is left to solve ({result['status']})"
+    print(f"jwp: {summary}", file=sys.stderr)
+    return 0
+
+
+def reconstruct(arguments: Namespace) -> int:
+    started = time.monotonic()
+    check_outputs([arguments.report], [arguments.map, arguments.answer])
+    with blaming(arguments.answer):
+        output = read_source(arguments.answer, Settings())
+    with blaming(arguments.map):
+        plan = read_map(read_source(arguments.map, Settings()))
+        result = handover.reconstruct(plan, output, display_name(arguments.answer))
+    report = new_report(plan.name)
+    report.update((key, value) for key, value in result.items() if key in report)
+    report["seconds"]["total"] = round(time.monotonic() - started, 4)
+    return conclude(plan.name, report, result.get("model"), arguments.report)
+
+
+def verify(arguments: Namespace) -> int:
+    settings = settings_from(vars(arguments))
+    with blaming(arguments.file):
+        problem = parse(read_source(arguments.file, settings), arguments.file, settings)
+    warn(arguments.file, problem.warnings)
+    with blaming(arguments.answer):
+        answer = read_answer(read_source(arguments.answer, settings), problem, settings.limits)
+        if answer.fault:
+            raise answer.fault
+        try:
+            cost = problem.cost(answer.model())
+        except InfeasibleError as error:
+            raise InputError(str(error)) from None
+        if answer.status == "unsatisfiable":
+            raise InputError("the answer claims unsatisfiability, but its own model is feasible")
+        if answer.cost != cost:
+            stated = "no cost (no 'o' line)" if answer.cost is None else f"the cost {answer.cost}"
+            raise InputError(f"the answer states {stated}, but its model costs {cost}")
+    print(f"c the model is feasible and costs {cost}")
+    return 0
