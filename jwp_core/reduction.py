@@ -6,6 +6,7 @@ The exact routes see the instance as written first, so presolve can only add to 
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -21,14 +22,18 @@ from .ragged import Array, Mask
 from .undo import NO_CHOICES, Step, lift, shrink
 
 if TYPE_CHECKING:
+    from .cross_free import Family
     from .overload import Conflict
 
 
 class Reduction:
     """An optimum of `rest`, lifted, is an optimum of the instance, at the same cost."""
 
-    def __init__(self, instance: Instance, engine: str = "flow") -> None:
-        self.engine = engine
+    def __init__(
+        self, instance: Instance, engine: str = "flow", on_flow: Callable[[Family, Mask], None] | None = None
+    ) -> None:
+        """`on_flow` is told the sets of each flow that is found."""
+        self.engine, self._on_flow = engine, on_flow
         self.rest = normalise(instance)
         self.steps: list[Step] = []
         self.components: Counter[str] = Counter()  # per route
@@ -115,6 +120,8 @@ class Reduction:
             return
         self._tally("cross-free", components, good)
         points = good[components.of_point]
+        if self._on_flow:
+            self._on_flow(family, points[family.sets.heads])
         problem, nodes = family.laminar(points[family.sets.heads])
         outcome = self._intersect(problem, points)
         if isinstance(outcome, Overload):

@@ -1,9 +1,29 @@
-"""Writing files so that nobody sees half of one."""
+"""Reading inputs within the limits, and writing files so that nobody sees half of one."""
 
 from __future__ import annotations
 
 import os
+import stat
+import sys
 from contextlib import suppress
+
+from jwp_formats.errors import InputError
+from jwp_formats.unpack import read_limited
+
+from .settings import Settings
+
+
+def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> bytes:
+    if isinstance(source, bytes):
+        return source
+    if source == "-":
+        return read_limited(sys.stdin.buffer, 0, settings.limits)
+    flags = os.O_NOFOLLOW | os.O_NONBLOCK if untrusted else 0
+    with open(source, "rb", opener=lambda path, mode: os.open(path, mode | flags)) as stream:
+        status = os.fstat(stream.fileno())
+        if untrusted and not stat.S_ISREG(status.st_mode):
+            raise InputError("this is not a regular file")
+        return read_limited(stream, status.st_size, settings.limits)
 
 
 def write_durably(path: str, content: bytes) -> None:

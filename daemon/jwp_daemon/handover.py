@@ -23,9 +23,10 @@ from jwp_formats.reader import read_problem
 from jwp_formats.report import new_report
 from jwp_formats.wcnf import Formula, write_wcnf
 
+from .files import read_source
 from .jobs import Job
 from .judging import Verdict, judge
-from .pipeline import final_update, read_job, read_source, reduce, solved_parts
+from .pipeline import final_update, read_job, reduce, solved_parts
 from .settings import Failure
 
 if TYPE_CHECKING:
@@ -40,7 +41,8 @@ def run_handover(job: Job, emit: Emit) -> None:
         emit(preprocess(job))
     else:
         plan = read_map(read_source(job.source, job.settings))
-        emit(reconstruct(plan, job.answer, f"{job.name}.out", doubtful=job.answer_is_doubtful))
+        output = read_source(job.answer, job.settings, untrusted=job.untrusted_path)
+        emit(reconstruct(plan, output, f"{job.name}.out", doubtful=job.answer_is_doubtful))
 
 
 def preprocess(job: Job) -> dict[str, Any]:

@@ -27,7 +27,7 @@ class Job(NamedTuple):
     source: str | bytes  # a path, "-" for standard input, or the content
     settings: Settings
     task: str = "solve"  # or "preprocess", or "reconstruct", whose source is a map
-    answer: bytes = b""  # the solver's output, to reconstruct
+    answer: str | bytes = b""  # the solver's output, to reconstruct: a path or the content
     answer_is_doubtful: bool = False  # it may be meant for an earlier REST
     untrusted_path: bool = False  # never follow a link or wait on a pipe
     with_digest: bool = True
@@ -71,7 +71,8 @@ class Run:
                 (self.report if key in self.report else self.extras)[key] = value
         settings, now = self.job.settings, time.monotonic()
         if self.extras.get("done"):
-            return self._conclude(None)
+            unasked = self.extras.get("interrupted") and not self.stop_reason
+            return self._conclude(describe_exit(-signal.SIGTERM) if unasked else None)
         if self.worker.receiver.closed:
             how = describe_exit(self.worker.end())
             return self._conclude(None if self.stop_reason else how)
@@ -92,7 +93,7 @@ class Run:
 
     def _conclude(self, death: str | None) -> Outcome:
         report, model = self.report, self.extras.get("model")
-        if self.stop_reason:
+        if self.stop_reason or death:
             self.worker.end()
         self._remove_scratch()
         if not self.extras.get("done"):

@@ -2,20 +2,16 @@
 
 from __future__ import annotations
 
-import os
-import stat
-import sys
 import time
 from typing import TYPE_CHECKING, Any
 
 from jwp_core.laminar import InternalError
 from jwp_core.ragged import Array, Ragged
 from jwp_core.reduction import Reduction
-from jwp_formats.errors import InputError
 from jwp_formats.problem import InfeasibleError, Problem
 from jwp_formats.reader import read_problem
-from jwp_formats.unpack import read_limited
 
+from .files import read_source
 from .jobs import Job
 from .settings import Settings
 
@@ -25,19 +21,6 @@ if TYPE_CHECKING:
     from .worker import Emit
 
 MOST_POINTS_NAMED = 100_000
-
-
-def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> bytes:
-    if isinstance(source, bytes):
-        return source
-    if source == "-":
-        return read_limited(sys.stdin.buffer, 0, settings.limits)
-    flags = os.O_NOFOLLOW | os.O_NONBLOCK if untrusted else 0
-    with open(source, "rb", opener=lambda path, mode: os.open(path, mode | flags)) as stream:
-        status = os.fstat(stream.fileno())
-        if untrusted and not stat.S_ISREG(status.st_mode):
-            raise InputError("this is not a regular file")
-        return read_limited(stream, status.st_size, settings.limits)
 
 
 def parse(data: bytes, name: str, settings: Settings) -> Problem:
@@ -118,13 +101,16 @@ def unsatisfiable(problem: Problem, conflict: Conflict | None) -> dict[str, Any]
     }
 
 
-def describe_conflict(problem: Problem, conflict: Conflict) -> dict[str, Any]:
-    def name(point: int) -> object:
-        variable, value = problem.assignment(point)
-        return [variable, value] if problem.format == "wcsp" else variable if value else -variable
+def point_name(problem: Problem, point: int) -> object:
+    """A variable and a value in a WCSP, and the literal that is true in a WCNF."""
+    variable, value = problem.assignment(point)
+    return [variable, value] if problem.format == "wcsp" else variable if value else -variable
 
+
+def describe_conflict(problem: Problem, conflict: Conflict) -> dict[str, Any]:
     def named(sets: Ragged) -> list[list[object]]:
-        return [list(map(name, row)) for row in sets.take(sets.starts[1:] <= MOST_POINTS_NAMED).tolist()]
+        rows = sets.take(sets.starts[1:] <= MOST_POINTS_NAMED).tolist()
+        return [[point_name(problem, point) for point in row] for row in rows]
 
     return {
         "message": conflict.message,

@@ -31,6 +31,10 @@ def adopt_orphans() -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
 
+def core_count() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
 
@@ -118,10 +122,20 @@ class StopRequest:
     def __init__(self) -> None:
         self.signal: int | None = None
         self.reading, self.writing = os.pipe()
+        os.set_blocking(self.reading, False)
         os.set_blocking(self.writing, False)
 
     def fileno(self) -> int:
         return self.reading
+
+    def wake(self) -> None:
+        """For other threads: ends the `select` without asking for a stop."""
+        with suppress(OSError):
+            os.write(self.writing, b"\0")
+
+    def drain(self) -> None:
+        with suppress(BlockingIOError):
+            os.read(self.reading, 1 << 16)
 
 
 @contextmanager

@@ -192,7 +192,7 @@ class Race:
             raise Failure(f"{self.job.name}: {'; '.join(self.warnings)}")
         else:
             status = "unknown" if self.cost is None else "optimal" if self.cost == board.lower else "satisfiable"
-            self.emit({"status": status, "done": True} | parts)
+            self.emit({"status": status, "done": True, "interrupted": stopped and status != "optimal"} | parts)
 
     def _parts(self) -> list[dict[str, object]]:
         return solved_parts(self.reduction) + self.board.parts(self.backends)

@@ -87,6 +87,12 @@ def _command(text: str) -> tuple[str, ...]:
     return tuple(words if any("{}" in word for word in words) else [*words, "{}"])
 
 
+def _address(text: str) -> str:
+    if not text.strip():
+        raise ValueError("the address is empty")
+    return text.strip()
+
+
 def _limit(name: str, most: int, what: str) -> Option:
     return Option(name, _whole(most), "N", f"{what} (default {getattr(DEFAULT_LIMITS, name)})")
 
@@ -113,11 +119,11 @@ SOLVING = (
 )
 WATCHING = (
     Option("once", None, "", "work off what is there, then exit"),
-    Option("workers", _whole(4096), "N", "jobs at a time (default: one per core)"),
+    Option("workers", _whole(4096), "N", "jobs at a time (default: one per core, at least 2)"),
     Option("poll", _positive, "SECONDS", "scan this often and use no events, for network shares"),
     Option("quiet_period", _positive, "SECONDS", "how long a file must rest when writers cannot be seen (default 5)"),
     Option("forward", None, "", "put the hard rest in forward/ and wait for a solver's output there"),
-    Option("scheduler", str, "ADDRESS", "run jobs on this Dask cluster"),
+    Option("scheduler", _address, "ADDRESS", "run jobs on this Dask cluster"),
 )
 
 

@@ -7,6 +7,7 @@ import signal
 import sys
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 from typing import Any
 
 from jwp_formats.errors import InputError, printable
@@ -16,6 +17,11 @@ from .processes import Child, Receiver, die_with, send
 from .settings import Failure
 
 Emit = Callable[[dict[str, Any]], None]
+
+_PRELOADED = (
+    *("jwp_daemon.race", "jwp_daemon.backends.own", "jwp_daemon.backends.rc2"),
+    *("jwp_core.gadgets", "jwp_core.minima", "jwp_core.presolve", "jwp_formats.wcsp", "hashlib"),
+)
 
 
 def load_numpy() -> None:
@@ -94,7 +100,8 @@ def _serve(parent: int, descriptor: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     os.set_inheritable(descriptor, False)
     load_numpy()
-    from . import pipeline  # noqa: F401
+    for module in _PRELOADED:
+        import_module(module)
 
     send(descriptor, {"ready": True})
     jobs = Receiver(0)

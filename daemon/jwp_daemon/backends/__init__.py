@@ -15,6 +15,7 @@ from jwp_core.costs import BAN
 from jwp_core.instance import Instance
 from jwp_core.ragged import Indexes
 
+from ..processes import core_count
 from ..settings import Settings
 
 if TYPE_CHECKING:
@@ -61,10 +62,6 @@ class Task(NamedTuple):
         with open(path := os.path.join(self.scratch, name), "wb") as stream:
             stream.write(content)
         return path
-
-
-def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def line_up(backends: list[str], rest: Instance) -> list[tuple[str, float, int]]:

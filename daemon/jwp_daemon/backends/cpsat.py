@@ -14,7 +14,8 @@ from jwp_core.cross_free import cover_by_cliques
 from jwp_core.instance import Instance
 from jwp_core.ragged import Indexes
 
-from . import LARGEST_EXACT_FLOAT, Claim, Task, Tell, core_count
+from ..processes import core_count
+from . import LARGEST_EXACT_FLOAT, Claim, Task, Tell
 
 
 def race(task: Task, tell: Tell) -> None:

@@ -13,7 +13,8 @@ from jwp_core.laminar import Optimum
 from jwp_core.local_search import LocalSearch
 from jwp_core.relaxation import is_nearly_a_flow, relax
 
-from . import CLOSED, Claim, Task, Tell, core_count
+from ..processes import core_count
+from . import CLOSED, Claim, Task, Tell
 
 SEARCH_STEP = 300_000  # units of work between reports, a few milliseconds
 FIRST_SEARCH_PER_VOLUME, FIRST_SEARCH = 30, 3_000_000

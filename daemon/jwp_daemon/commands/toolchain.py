@@ -14,9 +14,9 @@ from jwp_formats.problem import InfeasibleError
 from jwp_formats.report import new_report
 
 from .. import handover
-from ..files import write_output
+from ..files import read_source, write_output
 from ..jobs import Job
-from ..pipeline import parse, read_source
+from ..pipeline import parse
 from ..settings import Settings, settings_from
 from . import blaming, check_outputs, conclude, display_name, warn
 

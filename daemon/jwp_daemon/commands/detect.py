@@ -1,0 +1,114 @@
+"""`jwp detect`."""
+
+from __future__ import annotations
+
+import json
+import math
+import os
+from argparse import Namespace
+from collections.abc import Iterator, Sequence
+from importlib.util import find_spec
+from typing import Any
+
+from jwp_formats.errors import printable
+
+from ..files import read_source, write_output
+from ..pipeline import parse
+from ..settings import Failure, settings_from
+from ..survey import Survey, survey
+from . import blaming, check_outputs, display_name, warn
+
+MOST_LISTED = 8
+_ROUTES = {
+    "presolve": "settled by presolve",
+    "jwp": "solved through the JWP",
+    "cross-free": "solved as a flow",
+    "branch": "nearly a flow, so for branching and the back end",
+    "backend": "for the back end",
+}
+
+
+def detect(arguments: Namespace) -> int:
+    path, settings = arguments.file, settings_from(vars(arguments))
+    kind = _plot_kind(arguments.plot) if arguments.plot else None
+    check_outputs([arguments.plot], [path])
+    with blaming(path):
+        problem = parse(read_source(path, settings), path, settings)
+        found = survey(problem)
+    warn(path, problem.warnings)
+    if kind:
+        from ..plot import draw
+
+        with blaming(arguments.plot):
+            title = printable(os.path.basename(display_name(path)))
+            write_output(arguments.plot, draw(problem.instance(), found["parts"], title, kind))
+    print(json.dumps(found, indent=1) if arguments.json else "\n".join(_lines(display_name(path), found)))
+    return 0
+
+
+def _plot_kind(path: str) -> str:
+    if (kind := path.rpartition(".")[2].lower()) not in ("svg", "png"):
+        raise Failure(f"{path}: a plot's name must end in .svg or .png")
+    if not find_spec("matplotlib"):
+        raise Failure("--plot needs matplotlib; install jwp with the extra 'plot'")
+    return kind
+
+
+def _lines(name: str, found: Survey) -> Iterator[str]:
+    terms = _counted(found["terms"], "clause" if found["format"] == "wcnf" else "function")
+    yield f"{printable(name)}: {found['format'].upper()}, {_counted(found['variables'], 'variable')}, {terms}"
+    if not found["jwp"]:
+        yield f"JWP as written: no. {_why_not(found['witness'])}"
+    elif found["z_free"]:
+        yield "JWP as written: yes, and Z-free"
+    else:
+        yield f"JWP as written: yes, but not Z-free. {_costs_around(found['z_witness'])}"
+    if found["presolve"]:
+        yield "Presolve: " + ", ".join(f"{key.replace('_', ' ')} {count}" for key, count in found["presolve"].items())
+    if found["flow_sets"]:
+        yield f"{_sets(found['flow_sets'])}: a flow"
+    if rest := found["rest"]:
+        share = math.floor(1000 * rest["coverage"]) / 10
+        size = _counted(rest["variables"], "variable")
+        yield f"Open: {size}. A flow covers {share:g} % of their terms: {_sets(rest['covered_sets'])}"
+        yield f"Left out, since they cross those or are not convex: {_sets(rest['left_out_sets'])}"
+        for example in rest["left_out_examples"]:
+            yield "  the set of " + _listed([f"x{p[0]}={p[1]}" if isinstance(p, list) else p for p in example])
+    if found["infeasible"]:
+        yield "Unsatisfiable" + (f": {found['conflict']['message']}" if found["conflict"] else "")
+    for part in found["parts"]:
+        size = f"{_counted(part['variables'], 'variable')}"
+        size += f" in {_counted(part['components'], 'component')}" * bool(part["components"])
+        yield f"Route {part['route']}: {size}, {_ROUTES[part['route']]}"
+
+
+def _why_not(witness: dict[str, Any]) -> str:
+    if witness["kind"] == "higher-arity":
+        return f"A term spans {len(witness['variables'])} variables: {_listed(witness['variables'])}"
+    if "weak_clause" not in witness:
+        return _costs_around(witness)
+    has, needs = witness["costs"][-1], witness["needs_weight"]
+    clause = " ".join(map(str, witness["weak_clause"]))
+    return (
+        f"The clause '{clause}' {f'weighs {has}' if has else 'is absent'}, but must "
+        f"{'be hard' if needs == 'inf' else f'weigh at least {needs}'}. {_costs_around(witness)}"
+    )
+
+
+def _costs_around(witness: dict[str, Any]) -> str:
+    names = [f"x{entry['variable']}={entry['value']}" for entry in witness["assignments"]]
+    pairs = [*zip(names, names[1:]), (names[0], names[-1])]
+    *others, last = (f"{a} with {b} costs {cost}" for (a, b), cost in zip(pairs, witness["costs"]))
+    return f"{', '.join(others)}, but {last}"
+
+
+def _sets(kinds: dict[str, int]) -> str:
+    return ", ".join(_counted(count, kind) for kind, count in kinds.items()) or "no set"
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _listed(items: Sequence[object]) -> str:
+    return ", ".join(map(str, items[:MOST_LISTED])) + ", ..." * (len(items) > MOST_LISTED)

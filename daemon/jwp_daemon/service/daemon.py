@@ -1,0 +1,278 @@
+"""The main loop: one thread that takes files, hands them to an executor and publishes the outcomes."""
+
+from __future__ import annotations
+
+import errno
+import os
+import time
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+
+from jwp_formats.report import Report
+
+from .. import __version__
+from ..processes import StopRequest, wait_readable
+from ..settings import Failure, Settings, WatchSettings
+from .audit import Audit
+from .dropbox import Dropbox
+from .executors import Executor
+from .logs import log
+from .names import derived, is_job_name
+from .notify import Notifier
+from .publishing import FORWARDED, JOURNAL, replay, result_paths
+from .readiness import Sighting, Writers
+from .spool import Claim, Spool
+from .status import StatusFile
+from .tickets import DOUBTFUL, State, Ticket
+
+RETRY_SECONDS = 1.0
+LONGEST_SLEEP_SECONDS = 1.0
+_ABOUT_ONE_FILE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EXDEV)
+
+
+class Daemon:
+    def __init__(
+        self, spool: Spool, settings: Settings, watch: WatchSettings, stop: StopRequest, notifier: Notifier
+    ) -> None:
+        self.spool, self.settings, self.watch, self.stop, self.notifier = spool, settings, watch, stop, notifier
+        self.totals = Counter[str]()
+        self._writers = Writers(spool.root, watch.quiet_period, remote=watch.poll is not None)
+        self._tickets: dict[str, list[Ticket]] = {}  # per name, oldest first; only the oldest moves on
+        self._awaiting: dict[str, Ticket] = {}  # forwarded ones, by the name of their solver's output
+        self._audit, self._status = Audit(spool), StatusFile(spool)
+        self._trouble: str | None = None
+        self._troubled_at = 0.0
+        self._unfinished = spool.claims()
+        self._inbox = Dropbox(spool.path("inbox"), is_job_name, self._writers, stop.wake, watch.poll)
+        self._boxes = [self._inbox]
+        if watch.forward or any(claim.has(FORWARDED) or claim.has("marker") for claim in self._unfinished):
+            spool.create_folders("forward")
+            self._boxes.append(Dropbox(spool.path("forward"), _is_output, self._writers, stop.wake, watch.poll))
+
+    def run(self, executor: Executor) -> None:
+        started, waiting_for = time.monotonic(), None
+        self._inbox.refresh()
+        self._inbox.admits_new = not self.watch.once
+        self.notifier.send("READY=1")
+        log.info("watching", spool=self.spool.root, version=__version__)
+        try:
+            while not self.stop.signal:
+                self._step(executor)
+                if waiting_for != (waiting_for := self._trouble or executor.waiting_for):
+                    log.warning("jobs wait", reason=waiting_for) if waiting_for else log.info("jobs go on")
+                queued = len(self._inbox.sightings)
+                if summary := self._status.update(self._all_tickets(), queued, self.totals, waiting_for):
+                    self.notifier.send(f"STATUS={summary}")
+                self.notifier.ping()
+                if self.watch.once and self._is_worked_off(started):
+                    break
+                self._wait(executor)
+        finally:
+            self._shut_down(executor)
+
+    def _step(self, executor: Executor) -> None:
+        for box in self._boxes:
+            box.refresh()
+        if self._unfinished:
+            with self._surviving():
+                self._recover()
+            if self._unfinished:
+                return
+        for ticket in self._due(State.PUBLISHING):
+            with self._surviving(ticket):
+                self._publish(ticket)
+        with self._surviving():
+            self._withdraw_changed()
+            self._take_answers()
+        if time.monotonic() < self._troubled_at + RETRY_SECONDS:
+            return
+        for ticket in self._due(State.WAITING):
+            if executor.has_room:
+                self._start(ticket, executor)
+        if executor.has_room:
+            with self._surviving():
+                self._take_inputs(executor)
+        with self._surviving():
+            self._supersede()
+        if time.monotonic() > self._troubled_at + 3 * RETRY_SECONDS:
+            self._trouble = None
+
+    def _wait(self, executor: Executor) -> None:
+        now = time.monotonic()
+        times = [self.notifier.ping_at, self._status.due_at, *(box.scan_at for box in self._boxes)]
+        later = [*(box.check_at for box in self._boxes), *(ticket.retry_at for ticket in self._all_tickets())]
+        if any(self._due(State.PUBLISHING)) or self._audit.is_sweeping:
+            times.append(now + 0.001)
+        seconds = min(*times, *(moment for moment in later if moment > now), now + LONGEST_SLEEP_SECONDS) - now
+        readable = wait_readable([self.stop, *executor.receivers], min(seconds, executor.seconds_to_next_check))
+        self.stop.drain()
+        for name, outcome in executor.collect(readable):
+            self._tickets[name][0].finish(outcome)
+
+    def _all_tickets(self) -> Iterator[Ticket]:
+        return (ticket for line in self._tickets.values() for ticket in line)
+
+    def _due(self, state: State) -> list[Ticket]:
+        now = time.monotonic()
+        return [line[0] for line in self._tickets.values() if line[0].state == state and line[0].retry_at <= now]
+
+    @contextmanager
+    def _surviving(self, ticket: Ticket | None = None) -> Iterator[None]:
+        """A full or failing disk makes jobs wait."""
+        try:
+            yield
+        except OSError as error:
+            self._trouble, self._troubled_at = f"cannot write to the spool: {error.strerror or error}", time.monotonic()
+            if self.watch.once:
+                raise Failure(f"{self.spool.root}: {self._trouble}; nothing is lost, so run again") from None
+            if ticket:
+                ticket.retry_at = time.monotonic() + RETRY_SECONDS
+
+    def _recover(self) -> None:
+        while self._unfinished:
+            replay(self.spool, claim := self._unfinished[0])
+            if claim.name and os.path.lexists(claim.input):
+                self._admit(claim)
+            del self._unfinished[0]
+
+    def _admit(self, claim: Claim, sighting: Sighting | None = None) -> Ticket:
+        ticket = Ticket(self.spool, claim, self._writers, sighting)
+        line = self._tickets.setdefault(claim.name, [])
+        line.append(ticket)
+        self._file(line[0])
+        return ticket
+
+    def _supersede(self) -> None:
+        for line in self._tickets.values():
+            if len(line) > 1 and line[0].state == State.FORWARDED:
+                # The solver may still be at work on the earlier REST, and its output would have the same name.
+                line[1].claim.write(DOUBTFUL, b"")
+                line[0].give_up_waiting()
+                self._file(line[0])
+
+    def _file(self, ticket: Ticket) -> None:
+        """Call when its state may have changed."""
+        self._awaiting.pop(output := derived(ticket.name, ".out"), None)
+        if ticket.state == State.FORWARDED:
+            self._awaiting[output] = ticket
+        elif ticket.state == State.GONE:
+            self._tickets[ticket.name].remove(ticket)
+            if not self._tickets[ticket.name]:
+                del self._tickets[ticket.name]
+
+    def _is_free(self, name: str) -> bool:
+        line = self._tickets.get(name)
+        if line and line[-1].state == State.FORWARDED:  # unless its answer is about to be taken
+            answer = self._boxes[-1].sightings.get(derived(name, ".out"))
+            return answer is None or answer.obstacle is not None
+        return not line
+
+    def _take_inputs(self, executor: Executor) -> None:
+        for name, sighting in self._inbox.ready(self._is_free):
+            if claim := self._claim(name, sighting):
+                ticket = self._admit(claim, sighting)
+                if ticket is self._tickets[name][0]:
+                    self._start(ticket, executor)
+            if not executor.has_room or self.stop.signal:
+                return
+
+    def _claim(self, name: str, sighting: Sighting) -> Claim | None:
+        try:
+            claim = self.spool.claim("inbox", name)
+        except FileNotFoundError:
+            claim = None
+        except OSError as error:
+            if error.errno not in _ABOUT_ONE_FILE:
+                raise
+            sighting.obstacle = f"it cannot be moved to work/: {error.strerror}"
+            sighting.check_at = time.monotonic() + 5 * RETRY_SECONDS
+            self._inbox.tell(name, sighting.obstacle)
+            return None
+        self._inbox.forget(name)
+        return claim
+
+    def _take_answers(self) -> None:
+        for box in self._boxes[1:]:
+            for name, sighting in box.ready(self._awaiting.__contains__):
+                with suppress(FileNotFoundError):
+                    (ticket := self._awaiting[name]).take_answer(sighting)
+                    self._file(ticket)
+                box.forget(name)
+
+    def _start(self, ticket: Ticket, executor: Executor) -> None:
+        with self._surviving(ticket):
+            if job := ticket.next_job(self.settings, forward=self.watch.forward):
+                executor.submit(ticket.name, job)
+            self._file(ticket)
+
+    def _publish(self, ticket: Ticket) -> None:
+        if report := ticket.publish():
+            self.totals[report["status"]] += 1
+            _log_job(ticket.name, report)
+            if ticket.state == State.GONE and ticket.signature:
+                self._audit.remember("failed" if report["status"] == "error" else "done", ticket.name, ticket.signature)
+        self._file(ticket)
+
+    def _withdraw_changed(self) -> None:
+        for folder, name in self._audit.changed():
+            if name not in self._tickets:
+                log.warning("changed after it was answered, so its result is withdrawn", file=name)
+                self._admit(self.spool.claim(folder, name))
+                for path in result_paths(self.spool, name):
+                    with suppress(FileNotFoundError):
+                        os.unlink(path)
+
+    def _is_worked_off(self, started: float) -> bool:
+        """A file that has changed since the start is still being written."""
+        sightings = [*self._inbox.sightings.values()]
+        sightings += [seen for box in self._boxes[1:] for name, seen in box.sightings.items() if name in self._awaiting]
+        for seen in sightings:
+            if seen.since > max(started, seen.first_seen) + 0.1 and seen.check_at > time.monotonic():
+                seen.obstacle = seen.obstacle or "it is still being written"
+        stuck = [
+            ticket.state == State.FORWARDED or (ticket.state == State.WAITING and ticket.sighting.obstacle)
+            for ticket in self._all_tickets()
+        ]
+        return all(stuck) and all(seen.obstacle for seen in sightings) and not self._audit.is_sweeping
+
+    def _shut_down(self, executor: Executor) -> None:
+        self.notifier.send("STOPPING=1")
+        executor.close()
+        for box in self._boxes:
+            box.close()
+            for name, sighting in box.sightings.items():
+                if sighting.obstacle:
+                    box.tell(name, sighting.obstacle)
+        for ticket in list(self._all_tickets()):
+            if ticket.state == State.PUBLISHING and ticket.outcome and not ticket.outcome.death:
+                with suppress(OSError):
+                    self._publish(ticket)
+            if ticket.state == State.FORWARDED:
+                log.info("forwarded, and still waiting for the solver's output", file=ticket.name)
+            elif ticket.state != State.GONE:
+                alone = len(self._tickets[ticket.name]) == 1 and not any(
+                    map(ticket.claim.has, (JOURNAL, FORWARDED, DOUBTFUL))
+                )
+                log.info(
+                    "requeued", file=ticket.name, to="inbox" if alone and self.spool.requeue(ticket.claim) else "work"
+                )
+        self._status.close()
+        log.info("stopped", **self.totals)
+
+
+def _is_output(name: str) -> bool:
+    return name.endswith(".out") and not name.startswith(".")
+
+
+def _log_job(name: str, report: Report) -> None:
+    facts = {key: report[key] for key in ("error", "warnings") if report[key]}
+    (log.error if report["error"] else log.info)(
+        "job",
+        file=name,
+        status=report["status"],
+        route=",".join(part["route"] for part in report["parts"]) or None,
+        cost=report["cost"],
+        seconds=report["seconds"]["total"],
+        **facts,
+    )

@@ -1,0 +1,155 @@
+"""A folder that others drop files into: the inbox, or forward/ for solvers' output."""
+
+from __future__ import annotations
+
+import os
+import time
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+
+from watchdog.events import FileSystemEvent
+
+from .events import Events, names_in
+from .logs import log
+from .readiness import Sighting, Writers
+
+SCAN_SECONDS = 1.0
+TELL_AFTER_SECONDS = 1.0  # an obstacle that passes sooner is not worth a line
+
+
+class Dropbox:
+    def __init__(
+        self, folder: str, wanted: Callable[[str], bool], writers: Writers, wake: Callable[[], None], poll: float | None
+    ) -> None:
+        self.folder, self._wanted, self._writers, self._wake, self._poll = folder, wanted, writers, wake, poll
+        self.sightings: dict[str, Sighting] = {}  # oldest first
+        self.admits_new = True
+        self.scan_at = 0.0
+        self.check_at = float("inf")  # when the next waiting file may be ready
+        self._events: Events | None = None
+        self._identity: tuple[int, int] | None = None
+        self._told: dict[str, str] = {}
+        self._written: set[str] = set()  # and not closed since; temporary names too
+        self._missing = self._moved_while_open = self._told_of_fallback = False
+
+    def refresh(self) -> None:
+        if self._events:
+            if self._events.lost:
+                self._events.lost, self.scan_at = False, 0.0
+                log.warning("events were lost, so the folder is scanned", folder=self.folder)
+            while self._events.queue:
+                self._note(self._events.queue.popleft())
+        if (started := time.monotonic()) >= self.scan_at:
+            try:
+                self._scan()
+                self._missing = False
+            except OSError as error:
+                self._handle_missing(error)
+            self.scan_at = started + max(self._poll or SCAN_SECONDS, 20 * (time.monotonic() - started))
+
+    def ready(self, free: Callable[[str], bool]) -> Iterator[tuple[str, Sighting]]:
+        """Complete files whose names are free, oldest first. The caller forgets each one that it takes."""
+        now, self.check_at = time.monotonic(), float("inf")
+        for name, sighting in list(self.sightings.items()):
+            if sighting.check_at <= now and free(name):
+                try:
+                    is_ready = sighting.is_ready(os.path.join(self.folder, name), self._writers)
+                except OSError:
+                    self.forget(name)
+                    continue
+                self._explain(name, sighting, now)
+                if is_ready:
+                    yield name, sighting
+            if sighting.check_at > now:
+                self.check_at = min(self.check_at, sighting.check_at)
+
+    def forget(self, name: str) -> None:
+        self.sightings.pop(name, None)
+        self._told.pop(name, None)
+
+    def tell(self, name: str, obstacle: str) -> None:
+        if self._told.get(name) != obstacle:
+            self._told[name] = obstacle
+            log.warning("left in place", file=name, folder=os.path.basename(self.folder), reason=obstacle)
+
+    def close(self) -> None:
+        if self._events:
+            self._events.close()
+        self._events = None
+
+    def _explain(self, name: str, sighting: Sighting, now: float) -> None:
+        if sighting.unseen_writers and not self._told_of_fallback:
+            self._told_of_fallback = True
+            log.warning(
+                "no read lease, so falling back on events and a quiet period",
+                file=name,
+                reason=self._writers.last_refusal,
+                quiet_period=self._writers.quiet_period,
+            )
+        if sighting.obstacle and now > sighting.first_seen + TELL_AFTER_SECONDS:
+            self.tell(name, sighting.obstacle)
+
+    def _note(self, event: FileSystemEvent) -> None:
+        name, destination = names_in(event)
+        if event.event_type == "moved":
+            # The two halves of a rename may come as two events. A temporary name's writer may still be there.
+            if name:
+                self._moved_while_open = name in self._written
+                self._written.discard(name)
+                self._forget_if_gone(name)
+            if destination:
+                (self._written.add if self._moved_while_open else self._written.discard)(destination)
+                if sighting := self._sighting(destination):
+                    sighting.signature, sighting.open = None, self._moved_while_open
+                    sighting.renamed, sighting.check_at = not sighting.open, 0.0
+                self._moved_while_open = False
+            return
+        (self._written.add if event.event_type == "modified" else self._written.discard)(name)
+        if event.event_type == "deleted":
+            self._forget_if_gone(name)
+        elif sighting := self._sighting(name):
+            sighting.open, sighting.renamed = event.event_type == "modified", False
+            if not sighting.open:
+                sighting.check_at = 0.0
+
+    def _forget_if_gone(self, name: str) -> None:
+        if name in self.sightings and not os.path.lexists(os.path.join(self.folder, name)):
+            self.forget(name)
+
+    def _sighting(self, name: str) -> Sighting | None:
+        if name not in self.sightings and self.admits_new and self._wanted(name):
+            self.sightings[name] = Sighting()
+        return self.sightings.get(name)
+
+    def _scan(self) -> None:
+        status = os.stat(self.folder)
+        if self._identity != (status.st_dev, status.st_ino) or (self._events and not self._events.alive):
+            self._identity = status.st_dev, status.st_ino
+            self._watch()
+        names = set(os.listdir(self.folder))
+        self._written &= names
+        for name in self.sightings.keys() - names:
+            self.forget(name)
+        arrivals = []
+        for name in filter(self._wanted, names - self.sightings.keys()) if self.admits_new else ():
+            with suppress(OSError):
+                sighting = Sighting()
+                arrivals.append((sighting.look(os.path.join(self.folder, name)).changed, name, sighting))
+        self.sightings.update((name, sighting) for _, name, sighting in sorted(arrivals))
+
+    def _watch(self) -> None:
+        self.close()
+        if self._poll is None:
+            try:
+                self._events = Events(self.folder, self._wake)
+            except OSError as error:
+                log.warning("no events, so only scans find files", folder=self.folder, reason=str(error))
+
+    def _handle_missing(self, error: OSError) -> None:
+        """Waits for one more scan before making it anew, since whoever removed it may be about to."""
+        if self._missing:
+            with suppress(OSError):
+                os.makedirs(self.folder)
+        else:
+            log.warning("cannot read the folder", folder=self.folder, reason=error.strerror)
+        self._missing, self._identity = True, None

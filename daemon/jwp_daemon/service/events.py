@@ -1,0 +1,74 @@
+"""File system events, handed from watchdog's threads to the main loop. They are only ever hints."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections import deque
+from collections.abc import Callable
+from contextlib import suppress
+
+from watchdog import events
+from watchdog.observers import Observer
+from watchdog.observers.api import BaseObserver
+
+MOST_QUEUED = 20_000
+_WANTED: list[type[events.FileSystemEvent]] = [
+    events.FileCreatedEvent,
+    events.FileModifiedEvent,
+    events.FileClosedEvent,
+    events.FileMovedEvent,
+    events.FileDeletedEvent,
+    events.EventsLostEvent,
+]
+
+
+class Events(events.FileSystemEventHandler):
+    """Raises OSError if the folder cannot be watched."""
+
+    def __init__(self, folder: str, wake: Callable[[], None]) -> None:
+        self.queue: deque[events.FileSystemEvent] = deque()
+        self.lost, self._wake = False, wake
+        self._observer = _new_observer()
+        try:
+            self._observer.schedule(self, folder, event_filter=_WANTED)
+            self._observer.start()
+        except OSError:
+            self.close()
+            raise
+
+    def dispatch(self, event: events.FileSystemEvent) -> None:
+        if isinstance(event, events.EventsLostEvent) or len(self.queue) >= MOST_QUEUED:
+            self.lost = True
+        else:
+            self.queue.append(event)
+        if self.lost or len(self.queue) <= 1:
+            self._wake()
+
+    @property
+    def alive(self) -> bool:
+        """The observer outlives a deleted folder, but its emitter does not."""
+        return self._observer.is_alive() and all(emitter.is_alive() for emitter in self._observer.emitters)
+
+    def close(self) -> None:
+        with suppress(OSError, RuntimeError):
+            self._observer.stop()
+            self._observer.join(1)
+
+
+def names_in(event: events.FileSystemEvent) -> tuple[str, str]:
+    """Source and destination; one outside the folder is empty."""
+    return os.path.basename(os.fsdecode(event.src_path)), os.path.basename(os.fsdecode(event.dest_path))
+
+
+def _new_observer() -> BaseObserver:
+    if sys.platform != "linux":
+        return Observer()
+    from watchdog.observers.inotify import InotifyObserver
+
+    with suppress(ImportError):
+        from watchdog.observers.inotify_move_event_grouper import InotifyMoveEventGrouper
+
+        # Each claim renames a file out, and watchdog would hold back all later events while it waits for a partner.
+        InotifyMoveEventGrouper.delay = 0
+    return InotifyObserver(generate_full_events=True)

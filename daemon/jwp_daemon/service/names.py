@@ -1,0 +1,52 @@
+"""Which names are jobs, and the names that are made from them."""
+
+from __future__ import annotations
+
+import hashlib
+import os
+import re
+
+LONGEST_NAME = 255  # bytes
+_TEMPORARY = (
+    *("~", ".tmp", ".temp", ".swp", ".swx", ".part", ".partial", ".filepart"),
+    *(".crdownload", ".download", ".opdownload", ".crswap", ".!sync", ".!qb"),
+)
+_ROOM_FOR_SUFFIX = len(".json")
+
+
+def is_job_name(name: str) -> bool:
+    editor_file = name.startswith(("~$", "~syncthing~")) or (name.startswith("#") and name.endswith("#"))
+    return not (name.startswith(".") or editor_file or name.lower().endswith(_TEMPORARY))
+
+
+def derived(name: str, suffix: str) -> str:
+    """NAME.sol and the like. A name that leaves no room for the suffix is cut, and ends in a hash of the whole."""
+    return _shortened(name, _ROOM_FOR_SUFFIX) + suffix
+
+
+def backup(path: str, number: int) -> str:
+    folder, name = os.path.split(path)
+    return os.path.join(folder, f"{_backup_stem(name)}.~{number}~")
+
+
+def next_backup_number(paths: list[str]) -> int:
+    """One number for all these paths, so that an input's backup can be matched with its results'."""
+    highest = 0
+    for folder in {os.path.dirname(path) for path in paths}:
+        stems = [_backup_stem(os.path.basename(path)) for path in paths if os.path.dirname(path) == folder]
+        pattern = re.compile(rf"(?:{'|'.join(map(re.escape, stems))})\.~([0-9]{{1,9}})~")
+        with os.scandir(folder) as entries:
+            numbers = (int(match[1]) for entry in entries if (match := pattern.fullmatch(entry.name)))
+            highest = max(highest, max(numbers, default=0))
+    return highest + 1
+
+
+def _backup_stem(name: str) -> str:
+    return _shortened(name, len(".~999999999~"))
+
+
+def _shortened(name: str, room: int) -> str:
+    encoded = os.fsencode(name)
+    if len(encoded) + room <= LONGEST_NAME:
+        return name
+    return f"{encoded[:200].decode(errors='ignore')}-{hashlib.sha256(encoded).hexdigest()[:16]}"

@@ -1,0 +1,98 @@
+"""Results leave a claim through a journal, so that a crash at any step neither loses nor repeats one.
+
+The new files are written and synced inside the claim. Then the journal is, which is the moment of no return.
+It lists renames, each of which is skipped once its source is gone, so it can be replayed any number of times.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+from contextlib import suppress
+
+from jwp_formats.report import Report, answer_lines, report_bytes
+
+from ..files import sync_path, write_durably
+from .names import backup, derived, next_backup_number
+from .spool import FOLDERS, Claim, Spool
+
+JOURNAL, FORWARDED, ANSWER, MAP = "journal", "forwarded", "answer", "map"
+
+
+def result_paths(spool: Spool, name: str) -> list[str]:
+    """The report first, since it is the sign that the rest is there."""
+    return [spool.path("results", derived(name, suffix)) for suffix in (".json", ".sol", ".out")]
+
+
+def forward_paths(spool: Spool, name: str) -> list[str]:
+    return [spool.path("forward", derived(name, suffix)) for suffix in (".wcnf", ".out")]
+
+
+def prepare_result(spool: Spool, claim: Claim, report: Report, model: str | None) -> None:
+    failed, forwarded = report["status"] == "error", claim.has(FORWARDED)
+    report_path, answer_path, output_path = result_paths(spool, claim.name)
+    moves = [(claim.input, spool.path("failed" if failed else "done", claim.name))]
+    if not failed:
+        moves.append((_staged(claim, "sol", answer_lines(report, model).encode()), answer_path))
+    elif claim.has(ANSWER):
+        moves.append((claim.path(ANSWER), output_path))
+    if forwarded:
+        moves.append((forward_paths(spool, claim.name)[0], claim.path("rest")))
+    moves.append((_staged(claim, "json", report_bytes(report)), report_path))
+    with suppress(OSError):  # it may be unreadable
+        sync_path(claim.input)
+    earlier = _earlier_paths(spool, claim.name)
+    _commit(spool, claim, [path for path in earlier if not (forwarded and path == report_path)], moves)
+
+
+def prepare_forwarding(spool: Spool, claim: Claim, report: Report, rest: bytes, plan: bytes, marker: bytes) -> None:
+    spool.create_folders("forward")
+    rest_path, output_path = forward_paths(spool, claim.name)
+    _staged(claim, MAP, plan)
+    moves = [
+        (_staged(claim, "marker", marker), claim.path(FORWARDED)),
+        (_staged(claim, "json", report_bytes(report)), result_paths(spool, claim.name)[0]),
+        (_staged(claim, "rest", rest), rest_path),
+    ]
+    _commit(spool, claim, [*_earlier_paths(spool, claim.name), rest_path, output_path], moves)
+
+
+def replay(spool: Spool, claim: Claim) -> None:
+    """Carries out the claim's journal, if it has one. A claim whose input has left is then removed."""
+    if text := claim.read(JOURNAL):
+        journal = json.loads(text)
+        aside, moves = ([[spool.path(path) for path in pair] for pair in journal[key]] for key in ("aside", "moves"))
+        renames = aside + moves if os.path.lexists(moves[0][0]) else moves  # later, those names hold the new files
+        spool.create_folders(*FOLDERS[1:])
+        for source, target in renames:
+            if os.path.lexists(source):
+                os.makedirs(os.path.dirname(target), exist_ok=True)
+                os.rename(source, target)
+        for folder in {os.path.dirname(target) for _, target in aside + moves}:
+            sync_path(folder)
+    if claim.name and os.path.lexists(claim.input):
+        if text:
+            claim.forget(JOURNAL)
+            sync_path(claim.folder)
+    else:
+        claim.discard()
+
+
+def _earlier_paths(spool: Spool, name: str) -> list[str]:
+    return [*result_paths(spool, name), spool.path("done", name), spool.path("failed", name)]
+
+
+def _staged(claim: Claim, note: str, content: bytes) -> str:
+    write_durably(claim.path(note), content)
+    return claim.path(note)
+
+
+def _commit(spool: Spool, claim: Claim, in_the_way: list[str], moves: list[tuple[str, str]]) -> None:
+    spool.create_folders(*FOLDERS[1:])
+    present = [path for path in in_the_way if os.path.lexists(path)]
+    number = next_backup_number(in_the_way) if present else 0
+    renames = {"aside": [(path, backup(path, number)) for path in present], "moves": moves}
+    start = len(spool.path(""))  # relative paths, so that a spool can be moved
+    journal = {key: [[path[start:] for path in pair] for pair in pairs] for key, pairs in renames.items()}
+    claim.write(JOURNAL, json.dumps(journal).encode())
+    sync_path(claim.folder)

@@ -1,0 +1,174 @@
+"""The life of one claimed file: wait until it is whole, run it, publish what came of it.
+
+Each step may raise OSError, as on a full disk. It can then be taken again later, and nothing is lost.
+"""
+
+from __future__ import annotations
+
+import json
+import os
+import stat
+import time
+from contextlib import suppress
+from enum import Enum
+
+from jwp_formats.errors import printable
+from jwp_formats.report import Report, new_report
+
+from ..jobs import Job, Outcome
+from ..settings import Settings
+from .logs import log
+from .publishing import (
+    ANSWER,
+    FORWARDED,
+    JOURNAL,
+    MAP,
+    forward_paths,
+    prepare_forwarding,
+    prepare_result,
+    replay,
+    result_paths,
+)
+from .readiness import Sighting, Signature, Writers
+from .spool import Claim, Spool
+
+TRIES = 3
+DEATH_PAUSE_SECONDS = 0.3  # what killed the worker may be about to stop the daemon, and then it does not count
+DEATHS, DOUBTFUL = "deaths", "doubtful"
+
+
+class State(Enum):
+    WAITING = "waiting"  # for its file to be whole, or for a worker
+    RUNNING = "running"
+    PUBLISHING = "publishing"
+    FORWARDED = "forwarded"
+    GONE = "gone"
+
+
+class Ticket:
+    def __init__(self, spool: Spool, claim: Claim, writers: Writers, sighting: Sighting | None = None) -> None:
+        """`sighting` is the one that found the file complete, if it has just been claimed."""
+        self.spool, self.claim, self.name, self._writers = spool, claim, claim.name, writers
+        self.state = State.FORWARDED if claim.has(FORWARDED) and not claim.has(ANSWER) else State.WAITING
+        self.sighting = _after_rename(sighting)
+        self.signature: Signature | None = None  # of the input, as the job found it
+        self.outcome: Outcome | None = None
+        self.started = 0.0
+        self.retry_at = 0.0
+
+    @property
+    def _awaited(self) -> str:
+        return self.claim.path(ANSWER) if self.claim.has(ANSWER) else self.claim.input
+
+    def next_job(self, settings: Settings, *, forward: bool) -> Job | None:
+        """None while the file is not whole."""
+        claim = self.claim
+        if not os.path.lexists(claim.input):
+            log.error("the claimed file was removed from work/", file=self.name)
+            claim.discard()
+            self.state = State.GONE
+            return None
+        if claim.has(FORWARDED) and self._changed_since_forwarded():
+            self._recall()
+        if not self.sighting.is_ready(self._awaited, self._writers):
+            seen = self.sighting.look(self._awaited)
+            if stat.S_ISREG(seen.mode) and (seen.size or self.sighting.obstacle != "it is empty"):
+                self.retry_at = self.sighting.check_at
+                return None
+            if not claim.has(FORWARDED) and self.spool.requeue(claim):  # it was swapped for something that is no job
+                self.state = State.GONE
+                return None
+        self.signature = Signature.of(claim.input)
+        job = Job(self.name, claim.input, settings, untrusted_path=True, scratch=claim.path("scratch"))
+        if claim.has(FORWARDED):
+            job = job._replace(task="reconstruct", source=claim.path(MAP), answer=claim.path(ANSWER))
+            job = job._replace(answer_is_doubtful=claim.has(DOUBTFUL))
+        elif forward:
+            job = job._replace(task="preprocess")
+        self.state, self.started = State.RUNNING, time.time()
+        return job
+
+    def finish(self, outcome: Outcome) -> None:
+        self.state, self.outcome = State.PUBLISHING, outcome
+        self.retry_at = time.monotonic() + DEATH_PAUSE_SECONDS if outcome.death else 0.0
+
+    def take_answer(self, sighting: Sighting) -> None:
+        os.rename(forward_paths(self.spool, self.name)[1], self.claim.path(ANSWER))
+        self.state, self.sighting = State.WAITING, _after_rename(sighting)
+
+    def give_up_waiting(self) -> None:
+        """For a forwarded job whose name is needed again."""
+        report = new_report(self.name) | json.loads(self.claim.read(FORWARDED))["report"] | {"status": "unknown"}
+        report["warnings"].append("the name was dropped again before the solver's output arrived")
+        self.signature = None
+        self.finish(Outcome(report))
+
+    def publish(self) -> Report | None:
+        """The report, unless the job has to run again."""
+        assert self.outcome is not None
+        claim, (report, model, rest, plan, death) = self.claim, self.outcome
+        if not claim.has(JOURNAL):
+            if self._has_changed():
+                log.warning("changed after it was claimed, so it will be solved again", file=self.name)
+                self._again(Sighting())
+                return None
+            if death and (tries := int(claim.read(DEATHS) or 0) + 1) < TRIES:
+                claim.write(DEATHS, b"%d" % tries)
+                log.warning("its worker died, so it will be tried again", file=self.name, how=death, tries=tries)
+                self._again(self.sighting)
+                return None
+            if death:
+                error = f"{printable(self.name)}: its worker died in each of {TRIES} tries, last with {death}"
+                report.update(status="error", cost=None, lower_bound=None, error=error)
+            self._prepare(report, model, rest, plan)
+        replay(self.spool, claim)
+        self.state, self.outcome = State.FORWARDED if report["status"] == "forwarded" else State.GONE, None
+        return report
+
+    def _prepare(self, report: Report, model: str | None, rest: bytes | None, plan: bytes | None) -> None:
+        try:
+            if report["status"] == "forwarded":
+                assert rest is not None and plan is not None and self.signature is not None
+                marker = json.dumps({"size_and_date": self.signature.content[1:], "report": report}).encode()
+                prepare_forwarding(self.spool, self.claim, report, rest, plan, marker)
+            else:
+                if self.claim.has(FORWARDED):
+                    report["sha256"] = json.loads(self.claim.read(FORWARDED))["report"]["sha256"]
+                prepare_result(self.spool, self.claim, report, model)
+        except OSError:
+            if report["status"] == "error" and not self.claim.has(JOURNAL):  # the same full disk may be its cause
+                self._again(self.sighting)
+            raise
+
+    def _again(self, sighting: Sighting) -> None:
+        self.state, self.outcome, self.sighting = State.WAITING, None, sighting
+
+    def _has_changed(self) -> bool:
+        if self.signature is None:
+            return False
+        try:
+            seen = Signature.of(self.claim.input), Signature.of(self._awaited)
+        except FileNotFoundError:
+            return True
+        writing = stat.S_ISREG(seen[1].mode) and self._writers.present(self._awaited)
+        return bool(writing) or seen != (self.signature, self.sighting.signature)
+
+    def _changed_since_forwarded(self) -> bool:
+        recorded = json.loads(self.claim.read(FORWARDED))["size_and_date"]
+        return tuple(recorded) != Signature.of(self.claim.input).content[1:]
+
+    def _recall(self) -> None:
+        log.warning("changed after it was forwarded, so it will be forwarded again", file=self.name)
+        self.claim.write(DOUBTFUL, b"")
+        for path in (result_paths(self.spool, self.name)[0], forward_paths(self.spool, self.name)[0]):
+            with suppress(FileNotFoundError):
+                os.unlink(path)
+        self.claim.forget(ANSWER, FORWARDED, MAP)
+        self.sighting = Sighting()
+
+
+def _after_rename(earlier: Sighting | None) -> Sighting:
+    """Ready at once, if it is still the file that was found complete."""
+    sighting = Sighting(renamed=earlier is not None)
+    sighting.signature = earlier.signature if earlier else None
+    return sighting
