@@ -31,6 +31,7 @@ cdef struct Cover:
     int32_t* members
     int32_t* inner  # the pairs of the clique
     int32_t candidate_count, size
+    bint all_hard, boolean  # each spares a cache miss
     int64_t inner_count, work
 
 
@@ -39,34 +40,50 @@ cdef inline void meet(Cover* cover, int32_t point, int32_t pair) noexcept:
         if pair >= 0:
             cover.inner[cover.inner_count] = pair
             cover.inner_count += 1
-    elif cover.hits[point] == cover.size and (pair < 0 or cover.left[pair] >= cover.least):
+    elif cover.hits[point] == cover.size and (pair < 0 or cover.all_hard or cover.left[pair] >= cover.least):
         cover.hits[point] += 1
         if cover.size == 0:
             cover.candidates[cover.candidate_count] = point
             cover.candidate_count += 1
+            prefetch(cover.forward_starts + point)
+            prefetch(cover.backward_starts + point)
 
 
 cdef inline void admit(Cover* cover, int32_t point) noexcept:
-    cdef int32_t k, variable = cover.variable_of[point]
+    cdef int32_t k, begin = point & ~1, end = begin + 2
+    if not cover.boolean:
+        begin, end = cover.first[cover.variable_of[point]], cover.first[cover.variable_of[point] + 1]
     cover.hits[point] = MEMBER
+    for k in range(cover.forward_starts[point], cover.forward_starts[point + 1]):
+        prefetch(cover.hits + cover.pairs[2 * <int64_t>k + 1])
+    for k in range(cover.backward_starts[point], cover.backward_starts[point + 1]):
+        prefetch(cover.hits + cover.backward[k].head)
     for k in range(cover.forward_starts[point], cover.forward_starts[point + 1]):
         meet(cover, cover.pairs[2 * <int64_t>k + 1], k)
     for k in range(cover.backward_starts[point], cover.backward_starts[point + 1]):
         meet(cover, cover.backward[k].head, cover.backward[k].pair)
-    for k in range(cover.first[variable], cover.first[variable + 1]):
+    for k in range(begin, end):
         meet(cover, k, -1)
     cover.work += cover.forward_starts[point + 1] - cover.forward_starts[point]
     cover.work += cover.backward_starts[point + 1] - cover.backward_starts[point]
-    cover.work += cover.first[variable + 1] - cover.first[variable]
+    cover.work += end - begin
     cover.members[cover.size] = point
     cover.size += 1
 
 
 cdef inline void grow(Cover* cover, int32_t a, int32_t b, int64_t largest) noexcept:
-    cdef int32_t k
+    cdef int32_t k, point
     cover.size = cover.candidate_count = cover.inner_count = cover.work = 0
+    prefetch(cover.pairs + 2 * <int64_t>cover.forward_starts[b])
+    prefetch(cover.backward + cover.backward_starts[b])
     admit(cover, a)
     admit(cover, b)
+    # The likely members lie anywhere in memory, so their rows are fetched side by side.
+    for k in range(cover.candidate_count):
+        point = cover.candidates[k]
+        if cover.hits[point] == 2:
+            prefetch(cover.pairs + 2 * <int64_t>cover.forward_starts[point])
+            prefetch(cover.backward + cover.backward_starts[point])
     for k in range(cover.candidate_count):
         if cover.hits[cover.candidates[k]] == cover.size and cover.size < largest:
             admit(cover, cover.candidates[k])
@@ -85,10 +102,12 @@ def cover_pairs(instance, component_array, budget_array):
     cdef const int32_t* component = i32(component_array)
     cdef int64_t* budget = i64(budget_array)
     cdef const int32_t* pairs = i32(instance.pairs)
-    left_array = instance.pair_weights.copy()
     cdef Cover cover
+    cover.all_hard = instance.pair_weights.min(initial=BAN) == BAN
+    left_array = instance.pair_weights if cover.all_hard else instance.pair_weights.copy()
     cover.first, cover.variable_of = i32(instance.first), i32(instance.variable_of)
     cover.pairs, cover.left = pairs, u64(left_array)
+    cover.boolean = instance.is_boolean
     cover.forward_starts, cover.backward_starts = filled(arena, point_count + 1, 0), filled(arena, point_count + 1, 0)
     cover.backward = <Arc*>scratch(arena, total, sizeof(Arc))
     cover.hits, cover.candidates = filled(arena, point_count, 0), filled(arena, point_count, 0)
@@ -101,6 +120,9 @@ def cover_pairs(instance, component_array, budget_array):
         cover.forward_starts[p + 1] += cover.forward_starts[p]
         cover.backward_starts[p + 1] += cover.backward_starts[p]
     for i in range(total - 1, -1, -1):
+        if i >= 32:
+            prefetch(cover.backward_starts + pairs[2 * (i - 32) + 1])
+            prefetch(cover.backward + cover.backward_starts[pairs[2 * (i - 16) + 1]])
         p = pairs[2 * i + 1]
         cover.backward_starts[p] -= 1
         cover.backward[cover.backward_starts[p]] = Arc(pairs[2 * i], i)

@@ -22,7 +22,11 @@ def connect(int32_t node_count, node_array, pair_array, groups):
     cdef const int64_t* starts
     cdef int64_t row, i
     cdef int32_t node, count = 0
-    for i in range(<int64_t>len(pair_array)):
+    cdef int64_t total = len(pair_array)
+    for i in range(total):
+        if i + 16 < total:
+            prefetch(node_of + points[2 * i + 33])
+            prefetch(link + node_of[points[2 * i + 17]])
         join(link, node_of[points[2 * i]], node_of[points[2 * i + 1]])
     for rows in groups:
         starts, points = i64(rows.starts), i32(rows.items)

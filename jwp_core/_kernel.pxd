@@ -10,6 +10,7 @@ cdef extern from "<stdint.h>":
     ctypedef unsigned long uint64_t
     ctypedef long long int128 "__int128"
     const uint64_t BAN "UINT64_MAX"
+    void prefetch "__builtin_prefetch"(const void* address)
 
 
 cdef inline void* address(object array, Py_ssize_t itemsize) except? NULL:
@@ -54,6 +55,11 @@ cdef inline int32_t* filled(list arena, int64_t count, int32_t value) except NUL
         for i in range(count):
             items[i] = value
     return items
+
+
+cdef inline int32_t magnitude(int32_t value) noexcept:
+    """The built-in `abs` would go through a Python object."""
+    return -value if value < 0 else value
 
 
 cdef inline uint64_t capped_sum(uint64_t a, uint64_t b) noexcept:

@@ -134,6 +134,8 @@ def merge_pairs(pair_array, weight_array, int32_t point_count):
     for point in range(point_count):
         cursor[point + 1] += cursor[point]
     for i in range(total):
+        if i + 16 < total:
+            prefetch(grouped + cursor[pairs[2 * (i + 16)]])
         grouped[cursor[pairs[2 * i]]] = Half(weights[i], pairs[2 * i], pairs[2 * i + 1])
         cursor[pairs[2 * i]] += 1
     cdef int32_t* last_pair = filled(arena, point_count, -1)

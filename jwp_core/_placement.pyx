@@ -65,6 +65,9 @@ def place(family, order_array, opposite_array, component_array, budget_array):
         sets[s].link, sets[s].size, sets[s].asked_by = s, 1, -1
     for turn in range(<int64_t>len(order_array)):
         s = order[turn]
+        for i in range(starts[s], min(starts[s + 1], starts[s] + 16)):
+            prefetch(opposite + points[i])
+            prefetch(latest + points[i])
         if budget[component[points[starts[s]]]] <= 0:
             continue
         size, met_count, root_count, work, pinned = starts[s + 1] - starts[s], 0, 0, 0, False

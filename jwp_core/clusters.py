@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from . import _clusters
+from . import _clusters, _graphs
 from .costs import BAN, Costs, capped_product
 from .instance import Instance
 from .laminar import LaminarProblem
@@ -63,6 +63,18 @@ def find_clusters(instance: Instance, among: Mask | None = None) -> Clusters:
         order = np.argsort(~weights.astype(np.uint16), kind="stable") if narrow else np.argsort(~weights)
         pairs, weights = np.take(pairs, order, axis=0), weights[order]
     return Clusters(*_clusters.grow(pairs, weights, instance.variable_of))
+
+
+def too_sparse(instance: Instance) -> Array:
+    """A point of each outermost cluster so large that all pairs could not fill it. Faster than `find_clusters`."""
+    points = np.arange(instance.point_count, dtype=np.int32)
+    labels, total = _graphs.connect(len(points), points, instance.pairs[::4].copy(), [])  # a sample will do
+    sizes, widest = np.bincount(labels, minlength=total), int(instance.sizes.max(initial=0))
+    large = np.flatnonzero(sizes > 2 * widest)  # so it spans three variables
+    needed = sizes[large] * (sizes[large] - widest) // 2
+    member = np.empty(total, np.int32)
+    member[labels] = points
+    return member[large[needed > len(instance.pairs)]]
 
 
 def clique_tables(weights: Costs, spans: Array) -> Ragged:

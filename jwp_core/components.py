@@ -27,6 +27,8 @@ class Components(NamedTuple):
         return np.bincount(self.of_point[points], amounts, self.total).astype(np.int64)
 
     def volumes(self, instance: Instance) -> Array:
+        if self.total == 1:
+            return np.array([instance.volume], np.int64)
         volumes: Array = np.bincount(self.of_point, minlength=self.total) + 2 * self.tally(instance.pairs[:, 0])
         for rows in (instance.nogoods, instance.sets):
             volumes += self.tally(rows.heads, rows.sizes)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from . import _cliques, _placement
-from ._flow import convex_rows
+from ._ledger import convex_rows
 from .clusters import clique_tables
 from .components import Components
 from .costs import BAN, Costs

@@ -10,7 +10,7 @@ from ._normal import add_at
 from .costs import BAN
 from .instance import Instance
 from .normal import normalise
-from .ragged import run_heads
+from .ragged import mask_of, run_heads
 
 
 def move_minima(instance: Instance, *, rows: bool) -> Instance | None:
@@ -20,9 +20,9 @@ def move_minima(instance: Instance, *, rows: bool) -> Instance | None:
     uncover it, so callers keep the original unless the result is tractable.
     """
     variable_of, sizes = instance.variable_of, instance.sizes.astype(np.int64)
+    if instance.touched_by(np.flatnonzero(~mask_of(instance.pairs, instance.point_count))).all():
+        return None  # no variable has a pair on each value, so no row is complete
     unary, weights = instance.unary.copy(), instance.pair_weights.copy()
-    if not len(weights):
-        return None
     for own, other in (instance.pairs.T, instance.pairs.T[::-1])[: 1 + rows]:
         keys = (own if rows else variable_of[own]).astype(np.int64) * instance.variable_count + variable_of[other]
         order = np.argsort(keys)

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .clusters import as_laminar, find_clusters
+from .clusters import as_laminar, find_clusters, too_sparse
 from .components import Components, find_components
 from .costs import BAN
 from .instance import Instance, empty_instance
@@ -40,8 +40,8 @@ class Reduction:
         self.variables: Counter[str] = Counter()
         self.statistics: Counter[str] = Counter()
         self.conflict: Conflict | None = None
-        if merged := instance.term_count - self.rest.term_count:
-            self.statistics["merged_or_unary_clauses"] = merged
+        short = np.count_nonzero(instance.nogoods.sizes < 2)
+        self.statistics["merged_or_void_clauses"] = max(0, instance.term_count - int(short) - self.rest.term_count)
 
     @property
     def infeasible(self) -> bool:
@@ -84,6 +84,8 @@ class Reduction:
         """`instance` has the costs of `rest`, perhaps arranged otherwise. Returns its components if none was solved."""
         components = find_components(instance)
         binary = ~components.holding(np.append(instance.nogoods.heads, instance.sets.heads))
+        if binary.any() and instance.pair_weights.min(initial=BAN) == BAN:  # as in a matching
+            binary &= ~components.holding(too_sparse(instance))
         if not binary.any():
             return components
         clusters = find_clusters(instance, None if binary.all() else binary[components.of_point[instance.pairs[:, 0]]])

@@ -152,7 +152,7 @@ def falsifying_points(literal_array):
     cdef int32_t* points = i32(point_array)
     cdef int64_t i
     for i in range(<int64_t>len(literal_array)):
-        points[i] = 2 * literals[i] - 2 if literals[i] > 0 else -2 * literals[i] - 1
+        points[i] = 2 * magnitude(literals[i]) - 2 + (literals[i] < 0)
     return point_array
 
 
@@ -168,7 +168,7 @@ def falsified_weight(clauses, weight_array, truth_array):
     for clause in range(<int64_t>len(weight_array)):
         holds = False
         for i in range(starts[clause], starts[clause + 1]):
-            holds |= truth[abs(literals[i]) - 1] == (literals[i] > 0)
+            holds |= truth[magnitude(literals[i]) - 1] == (literals[i] > 0)
         if not holds:
             if weights[clause] == BAN:
                 return to_python(total), clause
@@ -205,6 +205,6 @@ def clause_lines(clauses, weight_array, bytes hard_mark):
         for i in range(starts[clause], starts[clause + 1]):
             if literals[i] < 0:
                 out[0], out = c"-", out + 1
-            out = put_number(out, abs(literals[i]))
+            out = put_number(out, magnitude(literals[i]))
         out[0], out[1], out = c"0", 10, out + 2
     return PyBytes_FromStringAndSize(text, out - text)

@@ -38,7 +38,8 @@ def race(task: Task, tell: Tell) -> None:
             brancher = Brancher(family, LONE_BRANCHING * share if task.alone else float("inf"))
             branchings[index] = _branch(index, brancher, tell)
         search = LocalSearch(piece, outcome.chosen)
-        _search(task, index, search, int(FIRST_SEARCH_PER_VOLUME * piece.volume + FIRST_SEARCH * share), tell)
+        per_volume = 2 if index in branchings else FIRST_SEARCH_PER_VOLUME  # branching finds better solutions there
+        _search(task, index, search, int(per_volume * piece.volume + FIRST_SEARCH * share), tell)
         searches[index] = search, 1 + int(SEARCH_STEP * share)
     tell(Claim(0, screened=True))
 
