@@ -49,19 +49,28 @@ class Dropbox:
 
     def ready(self, free: Callable[[str], bool]) -> Iterator[tuple[str, Sighting]]:
         """Complete files whose names are free, oldest first. The caller forgets each one that it takes."""
-        now, self.check_at = time.monotonic(), float("inf")
-        for name, sighting in list(self.sightings.items()):
+        while found := self._first_ready(free):
+            yield found
+
+    def _first_ready(self, free: Callable[[str], bool]) -> tuple[str, Sighting] | None:
+        now, self.check_at, found, gone = time.monotonic(), float("inf"), None, []
+        for name, sighting in self.sightings.items():
             if sighting.check_at <= now and free(name):
                 try:
-                    is_ready = sighting.is_ready(os.path.join(self.folder, name), self._writers)
+                    found = (
+                        (name, sighting) if sighting.is_ready(os.path.join(self.folder, name), self._writers) else None
+                    )
                 except OSError:
-                    self.forget(name)
+                    gone.append(name)
                     continue
                 self._explain(name, sighting, now)
-                if is_ready:
-                    yield name, sighting
+                if found:
+                    break
             if sighting.check_at > now:
                 self.check_at = min(self.check_at, sighting.check_at)
+        for name in gone:
+            self.forget(name)
+        return found
 
     def forget(self, name: str) -> None:
         self.sightings.pop(name, None)

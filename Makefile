@@ -1,0 +1,48 @@
+PYTHON ?= python3
+VENV ?= .venv
+BENCH ?=
+FUZZ_SECONDS ?= 600
+
+BIN := $(VENV)/bin
+BUILD_INPUTS := pyproject.toml setup.py $(wildcard jwp_core/*.pyx jwp_core/*.pxd formats/*/*.pyx formats/*/*.pxd)
+PARSERS := wcnf wcsp answers maps
+
+.PHONY: demo test bench fuzz clean
+
+demo: $(VENV)/.installed
+	@PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
+
+test: $(VENV)/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+bench: $(VENV)/.installed-dev
+	$(BIN)/python benchmarks/run.py $(BENCH)
+
+fuzz: $(PARSERS:%=fuzz-%)
+
+fuzz-%: build/asan/.built
+	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan \
+	$(BIN)/python tests/fuzzing.py $* --seconds $(FUZZ_SECONDS)
+
+build/asan/.built: $(VENV)/.installed-dev $(shell find jwp_core formats daemon -name '*.py')
+	CFLAGS="-fsanitize=address -fno-omit-frame-pointer" \
+	$(BIN)/python setup.py -q build --build-lib build/asan --build-temp build/asan-objects
+	touch $@
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e .
+	touch $@
+
+$(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
+	$(BIN)/python -m pip install -q -e '.[dev,toulbar2,cpsat,plot,cluster]'
+	touch $@ $(VENV)/.installed
+
+clean:
+	rm -rf build dist *.egg-info jwp_core/*.so formats/*/*.so $(VENV)/.installed $(VENV)/.installed-dev

@@ -1,0 +1,7 @@
+#!/bin/sh
+# jwp in front of a solver, as one MaxSAT Evaluation entry: mse-entry.sh INSTANCE [SECONDS]
+# SOLVER is the solver's command line, in which {} stands for its input file.
+set -eu
+: "${SOLVER:=python3 -m pysat.examples.rc2 -vv {\}}"
+# exec, so that the harness's SIGTERM reaches jwp, which then prints its best model.
+exec jwp solve --solver-cmd "$SOLVER" ${2:+--time-limit "$2"} -- "$1"
