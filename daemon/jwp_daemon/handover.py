@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .worker import Emit
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
+_MISFIT = "the map does not fit its own instance; run jwp preprocess again"
 _CARRIED = ("sha256", "warnings", "parts", "presolve", "conflict", "seconds")
 
 
@@ -89,6 +90,8 @@ def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = 
             verdict = judge(answer, encoding)
         except InputError as error:
             raise Failure(error.located(output_name)) from None
+        except InfeasibleError:
+            raise InputError(_MISFIT) from None
         if doubtful and verdict.lower and (answer.cost is None or verdict.truth is None):
             verdict = verdict._replace(lower=0, warning="the solver's output may be meant for an earlier file")
         verdict = _challenged(verdict, plan)
@@ -115,7 +118,7 @@ def _lifted(problem: Problem, plan: Map, chosen: Array) -> dict[str, Any] | None
         values = problem.values_of(lift(plan.steps, chosen))
         return {"cost": problem.cost(values), "model": problem.model_line(values)}
     except (IndexError, ValueError):
-        raise InputError("the map does not fit its own instance; run jwp preprocess again") from None
+        raise InputError(_MISFIT) from None
     except InfeasibleError as error:
         if problem.format == "wcsp":
             return None

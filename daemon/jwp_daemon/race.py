@@ -89,10 +89,17 @@ class Race:
                 self._race(stop)
                 if stop.signal:
                     self._hear_last_words()
+                self._kill(self.racers)
+                self._finish(stopped=stop.signal is not None)
             finally:
                 for racer in self.racers:
                     racer.end()
-            self._finish(stopped=stop.signal is not None)
+
+    def _kill(self, racers: list[_Racer]) -> None:
+        """Without waiting, since a large process with a low priority takes long to die."""
+        for racer in racers:
+            if racer.child:
+                racer.child.signal(signal.SIGKILL, group=racer.name == EXTERNAL)
 
     def _race(self, stop: StopRequest) -> None:
         backends_over_at = None
@@ -149,14 +156,14 @@ class Race:
 
     def _hear_last_words(self) -> None:
         deadline = time.monotonic() + LAST_WORDS_SECONDS
-        self._publish()
-        for racer in self.racers:
-            if racer.name != EXTERNAL:
-                racer.end()
-            elif racer.child:
+        external = [racer for racer in self.racers if racer.name == EXTERNAL]
+        self._kill([racer for racer in self.racers if racer not in external])
+        for racer in external:
+            if racer.child:
                 racer.child.signal(signal.SIGTERM, group=True)
-        while any(racer.child for racer in self.racers) and time.monotonic() < deadline:
-            self._listen(self.racers, [])
+        self._publish()
+        while any(racer.child for racer in external) and time.monotonic() < deadline:
+            self._listen(external, [])
 
     def _rests_on_external(self) -> bool:
         bounds = self.board.bounds[0]

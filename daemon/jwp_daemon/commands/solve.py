@@ -18,6 +18,7 @@ from ..worker import work_on
 from . import check_outputs, conclude, display_name
 
 PROGRESS_AFTER_SECONDS, PROGRESS_EVERY_SECONDS = 0.5, 0.2
+ORPHAN_SECONDS = 1.0  # after the answer is out
 
 
 def solve(arguments: Namespace) -> int:
@@ -62,7 +63,7 @@ def _show_progress(run: Run, *, clear: bool) -> None:
 
 def _wait_for_orphans() -> None:
     """The racers of a killed worker are dying with it."""
-    deadline = time.monotonic() + 0.25
+    deadline = time.monotonic() + ORPHAN_SECONDS
     with suppress(ChildProcessError):
         while os.waitpid(-1, os.WNOHANG)[0] or time.monotonic() < deadline:
             time.sleep(0.001)

@@ -1,0 +1,117 @@
+"""Running jwp as users do, and in this process where a test needs thousands of runs."""
+
+import re
+import shlex
+import subprocess
+import sys
+from functools import cache
+from math import inf
+from typing import NamedTuple
+
+import generators
+from harness import JWP
+from jwp_core.reduction import Reduction
+from jwp_daemon.backends import rc2
+from jwp_formats.encoding import encode
+
+RC2 = [sys.executable, "-m", "pysat.examples.rc2", "-vv"]
+
+
+class Ran(NamedTuple):
+    code: int
+    out: str
+    err: str
+
+    @property
+    def status(self):
+        (line,) = re.findall(r"(?m)^s (.*)$", self.out)
+        return line
+
+    @property
+    def cost(self):
+        return int(re.findall(r"(?m)^o (.*)$", self.out)[-1])
+
+    @property
+    def model(self):
+        (line,) = re.findall(r"(?m)^v ?(.*)$", self.out)
+        return line
+
+    @property
+    def proved(self):
+        """The optimum, which is inf if there is no solution."""
+        assert (self.code, self.status) in ((30, "OPTIMUM FOUND"), (20, "UNSATISFIABLE")), self
+        return self.cost if self.code == 30 else inf
+
+    @property
+    def refusal(self):
+        assert self.code == 1 and not re.search(r"(?m)^[sv]", self.out), self
+        (line,) = [line for line in self.err.splitlines() if "warning" not in line]
+        assert "internal error" not in line
+        return line
+
+
+def jwp(*words, stdin=b"", **options):
+    done = subprocess.run([*JWP, *map(str, words)], input=stdin, capture_output=True, timeout=120, **options)
+    assert b"Traceback" not in done.stderr, done.stderr.decode()
+    return Ran(done.returncode, done.stdout.decode(), done.stderr.decode())
+
+
+def lines(text):
+    """Bytes, with a line break for each " / " and at the end."""
+    return text.replace(" / ", "\n").encode() + b"\n"
+
+
+def stub(script):
+    """The command line of a stand-in solver, whose input file is `sys.argv[1]`."""
+    return shlex.join([sys.executable, "-S", "-c", f"import os, signal, sys, time\n{script}", "{}"])
+
+
+def rc2_output(path):
+    return subprocess.run([*RC2, path], capture_output=True, check=True).stdout
+
+
+def optimum_of(problem):
+    """By the reductions and RC2. The model is priced on the file as read."""
+    reduction = Reduction(problem.instance()).run()
+    rest = reduction.rest
+    chosen, total = rest.first[:0], rest.constant
+    if not reduction.finished:
+        encoding = encode(rest)
+        truth, cost = rc2.solve(encoding.formula, lambda _: None)
+        if truth is None:
+            return inf
+        chosen, total = encoding.decode(truth), encoding.offset + cost
+    if total >= rest.bound:
+        return inf
+    assert problem.cost(problem.values_of(reduction.lift(chosen))) == total
+    return total
+
+
+def cost_in(text, bits):
+    """Of a model of a plain headerless WCNF file."""
+    total = 0
+    for weight, *literals, _ in map(bytes.split, text.splitlines()):
+        if not any((bits[abs(x) - 1] == "1") == (x > 0) for x in map(int, literals)):
+            total += inf if weight == b"h" else int(weight)
+    return total
+
+
+@cache
+def too_hard():
+    """No solver proves this within a test's time."""
+    return generators.generate("noise", 600)[0]
+
+
+@cache
+def mixed():
+    """A part with the JWP and 30 variables of noise, and the optimum of both."""
+    from reference import rc2_optimum
+
+    easy, optimum = generators.generate("nested", 200)
+    noise = [list(map(int, line.split()[:-1])) for line in generators.generate("noise", 30)[0].splitlines()]
+    clauses = [(weight, [x + 200 if x > 0 else x - 200 for x in literals]) for weight, *literals in noise]
+    return easy + wcnf_text(clauses), optimum + rc2_optimum(clauses)
+
+
+def wcnf_text(clauses):
+    return "".join(f"{'h' if w == inf else w} {' '.join(map(str, [*lits, 0]))}\n" for w, lits in clauses).encode()

@@ -1,0 +1,27 @@
+"""`jwp` with a fault in its writes to the spool.
+
+With DIE_AT=N it is killed just before its Nth write. While the file DISK_FULL exists, each write that needs room fails.
+"""
+
+import errno
+import itertools
+import os
+import signal
+import sys
+
+from jwp_daemon.cli import run
+
+writes = itertools.count(1)
+
+
+def before(event, arguments):
+    creates = event == "os.mkdir" or (event == "open" and arguments[2] & os.O_CREAT)
+    if (creates or event in ("os.rename", "os.remove", "os.rmdir")) and "/work/" in str(arguments):
+        if next(writes) == int(os.environ.get("DIE_AT", 0)):
+            os.kill(os.getpid(), signal.SIGKILL)
+        if creates and os.path.exists(os.environ.get("DISK_FULL", "")):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+sys.addaudithook(before)
+run()

@@ -1,0 +1,120 @@
+"""`jwp watch --scheduler` with a real scheduler and real workers on loopback."""
+
+import os
+import shutil
+import subprocess
+
+import pytest
+
+from commands import jwp, lines, mixed, rc2_output, too_hard
+from harness import Dask, is_alive, wait_until
+
+pytest.importorskip("distributed")
+
+
+@pytest.fixture
+def dask(tmp_path):
+    with Dask(tmp_path) as cluster:
+        yield cluster
+
+
+def drop_files(spool, count):
+    """Every tenth takes a back end. Returns the optima."""
+    for number in range(count):
+        spool.drop(str(number), lines(f"{number} 1 0 / 999 -1 0") if number % 10 else mixed()[0])
+    return [number if number % 10 else mixed()[1] for number in range(count)]
+
+
+def each_answered_once(spool, daemon, optima):
+    assert [spool.report(str(number), 120)["cost"] for number in range(len(optima))] == optima
+    assert daemon.stop() == 0
+    assert len(daemon.events('"job"')) == len(spool.names("done")) == len(optima)
+    assert len(spool.names("results")) == 2 * len(optima) and not spool.names("failed")
+
+
+def waits_because(spool, daemon, reason):
+    wait_until(lambda: reason in (spool.status()["waiting"] or "") and daemon.events(reason), pause=0.2)
+
+
+def test_workers_that_come_late_and_one_that_is_killed(spool, dask):
+    optima = drop_files(spool, 120)
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2") as daemon:
+        waits_because(spool, daemon, "cannot reach the scheduler")
+        dask.scheduler()
+        waits_because(spool, daemon, "no worker yet")
+        workers = [dask.worker(), dask.worker()]
+        wait_until(lambda: len(spool.names("done")) >= 10 and workers[0].descendants())
+        family = workers[0].descendants()
+        workers[0].kill()
+        each_answered_once(spool, daemon, optima)
+    assert not any(map(is_alive, family))
+
+
+def test_a_restarted_scheduler(spool, dask):
+    scheduler, workers, optima = dask.scheduler(), [dask.worker(), dask.worker()], drop_files(spool, 120)
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2") as daemon:
+        wait_until(lambda: len(spool.names("done")) >= 10)
+        scheduler.kill()
+        waits_because(spool, daemon, "the scheduler at")
+        dask.scheduler()
+        for worker in workers:  # as their unit would
+            worker.kill()
+            dask.worker()
+        each_answered_once(spool, daemon, optima)
+
+
+def test_a_restarted_daemon_frees_its_worker_and_time_counts_from_the_start(spool, dask):
+    dask.scheduler()
+    worker, options = dask.worker(), ["--scheduler", dask.address, "--backend", "rc2"]
+    spool.drop("hard", too_hard())
+    with spool.watch(*options):
+        wait_until(lambda: len(worker.descendants()) > 1)
+    spool.drop("queued", too_hard())
+    spool.drop("bad", b"0.5 1 0\n")
+    assert jwp("watch", spool.root, "--once", "--time-limit", 3, *options).code == 1
+    for report in map(spool.report, ("hard", "queued")):
+        assert report["status"] == "satisfiable" and report["seconds"]["total"] >= 3
+    assert spool.names("failed") == ["bad"]
+
+
+@pytest.mark.parametrize(
+    ("preload", "reason"),
+    [
+        ("import sys; sys.modules['jwp_daemon'] = None", "jwp is not installed there"),
+        ("import jwp_daemon; jwp_daemon.__version__ = '0.0.1'", "it has jwp 0.0.1"),
+    ],
+)
+def test_an_unfit_worker_fails_no_input(spool, dask, put, preload, reason):
+    dask.scheduler()
+    dask.worker("--preload", put("preload.py", preload))
+    optima = drop_files(spool, 12)
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2") as daemon:
+        waits_because(spool, daemon, reason)
+        dask.worker()
+        each_answered_once(spool, daemon, optima)
+
+
+def test_forwarding_over_tls(spool, tmp_path):
+    if not shutil.which("openssl"):
+        pytest.skip("openssl is not installed")
+    key, certificate = str(tmp_path / "key"), str(tmp_path / "certificate")
+    request = ["openssl", "req", "-x509", "-newkey", "rsa:2048", "-nodes", "-subj", "/CN=test"]
+    subprocess.run([*request, "-keyout", key, "-out", certificate], check=True, capture_output=True)
+    prefix = "DASK_DISTRIBUTED__COMM__"
+    tls = {f"{prefix}REQUIRE_ENCRYPTION": "True", f"{prefix}TLS__CA_FILE": certificate}
+    for role in ("SCHEDULER", "WORKER", "CLIENT"):
+        tls |= {f"{prefix}TLS__{role}__KEY": key, f"{prefix}TLS__{role}__CERT": certificate}
+    with Dask(tmp_path, "tls", **tls) as dask, spool.watch("--scheduler", dask.address, "--forward", **tls):
+        dask.scheduler()
+        dask.worker()
+        spool.drop("a", mixed()[0])
+        wait_until((rest := spool.root / "forward" / "a.wcnf").exists)
+        spool.drop("a.out", rc2_output(rest), "forward")
+        assert spool.report("a")["cost"] == mixed()[1]
+
+
+def test_dask_is_not_imported_without_the_option(spool):
+    spool.drop("a", lines("1 1 0"))
+    imports = jwp("watch", spool.root, "--once", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err
+    modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
+    assert modules & {"structlog", "distributed", "dask"} == {"structlog"}

@@ -1,0 +1,93 @@
+"""What jwp writes reads back as what it meant."""
+
+import io
+import random
+from math import inf
+
+import numpy as np
+import pytest
+from pysat.formula import WCNF
+
+from commands import optimum_of, wcnf_text
+from jwp_core.costs import BAN
+from jwp_core.normal import normalise
+from jwp_daemon import handover
+from jwp_daemon.backends import rc2
+from jwp_daemon.jobs import Job
+from jwp_daemon.settings import Settings
+from jwp_formats.answers import read_answer
+from jwp_formats.encoding import encode
+from jwp_formats.maps import read_map, write_map
+from jwp_formats.reader import read_problem
+from jwp_formats.report import answer_lines, new_report
+from jwp_formats.wcnf import write_wcnf
+from jwp_formats.wcsp_writer import write_wcsp
+from reference import from_clauses, random_model
+
+
+def random_clauses(rng, variables=7):
+    def literals():
+        return [rng.randint(1, variables) * rng.choice((1, -1)) for _ in range(rng.choice([1, 2, 2, 2, 3, 3]))]
+
+    return [(rng.choice([inf, 1, 2, 3, 5, 2**55 + 1]), literals()) for _ in range(rng.randint(1, 30))]
+
+
+@pytest.mark.parametrize("dialect", ["new", "old"])
+def test_wcnf(dialect):
+    rng = random.Random(1)
+    for _ in range(200):
+        clauses = random_clauses(rng)
+        text = write_wcnf(read_problem(wcnf_text(clauses), "a.wcnf"), dialect)
+        ours, theirs = read_problem(text, "a.wcnf"), WCNF(from_fp=io.StringIO(text.decode()))
+        assert not ours.warnings
+        assert [*zip(ours.weights.tolist(), ours.clauses.tolist())] == [(min(w, BAN), lits) for w, lits in clauses]
+        assert theirs.hard == [lits for w, lits in clauses if w == inf]
+        assert [*zip(theirs.wght, theirs.soft)] == [clause for clause in clauses if clause[0] != inf]
+
+
+def test_top_exceeds_the_sum_of_the_soft_weights():
+    text = write_wcnf(read_problem(b"h 1 0\n2 -1 0\n2 -1 0\n", "a.wcnf"), "old")
+    assert text.startswith(b"p wcnf 1 3 5\n") and optimum_of(read_problem(text)) == 4
+
+
+def test_wcsp_and_the_encoding_keep_the_optimum():
+    rng = random.Random(2)
+    for _ in range(300):
+        model = random_model(rng)
+        instance = normalise(model.instance())
+        if not instance.variable_count:
+            continue
+        assert optimum_of(read_problem(write_wcsp(instance, min(instance.bound, 2**62)), "a.wcsp")) == model.optimum()
+        encoding = encode(instance)
+        formula = encoding.formula
+        assert formula.clauses.sizes.all() and formula.weights.all() and (formula.weights != BAN).any()
+        truth, cost = rc2.solve(formula, lambda _: None)
+        total = inf if truth is None or encoding.offset + cost >= model.bound else encoding.offset + cost
+        assert total == model.optimum()
+
+
+def test_answers():
+    problem = read_problem(b"1 9 0\n", "a.wcnf")
+    for seed in range(50):
+        values = np.random.default_rng(seed).integers(0, 2, 9)
+        report = new_report("a") | {"status": "satisfiable", "cost": problem.cost(values)}
+        answer = read_answer(answer_lines(report, problem.model_line(values)).encode(), problem)
+        assert (answer.status, answer.cost, answer.model().tolist()) == ("satisfiable", report["cost"], values.tolist())
+
+
+def test_a_map_and_an_answer_for_the_rest_give_the_optimum(monkeypatch):
+    monkeypatch.setattr(handover, "CHALLENGE_WORK", 1000)
+    rng, forwarded = random.Random(3), 0
+    for _ in range(150):
+        clauses = random_clauses(rng)
+        result = handover.preprocess(Job("a.wcnf", wcnf_text(clauses), Settings()))
+        plan, rest = read_map(result["map"]), read_problem(result["rest"], "rest.wcnf")
+        assert write_map(plan) == result["map"]
+        truth, cost = rc2.solve(rest, lambda _: None)
+        output = "s UNSATISFIABLE" if truth is None else f"o {cost}\ns OPTIMUM FOUND\nv {rest.model_line(truth)}"
+        final = handover.reconstruct(plan, output.encode() + b"\n", "out")
+        assert {"optimal": final.get("cost"), "unsatisfiable": inf}[final["status"]] == from_clauses(
+            7, clauses
+        ).optimum()
+        forwarded += result["status"] == "forwarded"
+    assert forwarded > 20
