@@ -12,6 +12,18 @@ from .instance import Instance
 from .normal import normalise
 from .ragged import mask_of, run_heads
 
+ALWAYS_TRIED_PAIRS = 50_000
+
+
+def is_worth_moving(instance: Instance) -> bool:
+    """A large instance must have tables at all: many pairs that share both their variables with another."""
+    if instance.touched_by(np.flatnonzero(~mask_of(instance.pairs, instance.point_count))).all():
+        return False  # no variable has a pair on each value, so no row is complete
+    if len(instance.pairs) <= ALWAYS_TRIED_PAIRS:
+        return True
+    scopes = np.sort(instance.variable_of[instance.pairs].view(np.int64).ravel())
+    return bool(100 * np.count_nonzero(scopes[1:] == scopes[:-1]) > len(scopes))
+
 
 def move_minima(instance: Instance, *, rows: bool) -> Instance | None:
     """The same costs, with the least of each binary table moved to the unary costs. None if that is 0 everywhere.
@@ -20,8 +32,8 @@ def move_minima(instance: Instance, *, rows: bool) -> Instance | None:
     uncover it, so callers keep the original unless the result is tractable.
     """
     variable_of, sizes = instance.variable_of, instance.sizes.astype(np.int64)
-    if instance.touched_by(np.flatnonzero(~mask_of(instance.pairs, instance.point_count))).all():
-        return None  # no variable has a pair on each value, so no row is complete
+    if not len(instance.pairs):
+        return None
     unary, weights = instance.unary.copy(), instance.pair_weights.copy()
     for own, other in (instance.pairs.T, instance.pairs.T[::-1])[: 1 + rows]:
         keys = (own if rows else variable_of[own]).astype(np.int64) * instance.variable_count + variable_of[other]

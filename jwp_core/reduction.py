@@ -40,6 +40,7 @@ class Reduction:
         self.variables: Counter[str] = Counter()
         self.statistics: Counter[str] = Counter()
         self.conflict: Conflict | None = None
+        self._family: Family | None = None  # the last one that solved nothing
         short = np.count_nonzero(instance.nogoods.sizes < 2)
         self.statistics["merged_or_void_clauses"] = max(0, instance.term_count - int(short) - self.rest.term_count)
 
@@ -60,6 +61,7 @@ class Reduction:
             self.presolve()
         if not self.finished:
             self.solve_with_minima_moved()
+        self._family = None
         return self
 
     def solve_tractable(self) -> None:
@@ -84,7 +86,7 @@ class Reduction:
         """`instance` has the costs of `rest`, perhaps arranged otherwise. Returns its components if none was solved."""
         components = find_components(instance)
         binary = ~components.holding(np.append(instance.nogoods.heads, instance.sets.heads))
-        if binary.any() and instance.pair_weights.min(initial=BAN) == BAN:  # as in a matching
+        if binary.any():
             binary &= ~components.holding(too_sparse(instance))
         if not binary.any():
             return components
@@ -119,6 +121,7 @@ class Reduction:
         family = find_family(instance, components)
         good = ~components.holding(family.sets.heads[~family.placed])
         if not good.any():
+            self._family = family
             return
         self._tally("cross-free", components, good)
         points = good[components.of_point]
@@ -139,7 +142,7 @@ class Reduction:
 
         statistics: Counter[str] = Counter()
         smaller, steps = presolve(self.rest, statistics)
-        if smaller is self.rest or would_lose_structure(self.rest, smaller):
+        if smaller is self.rest or would_lose_structure(self._family_of_rest(), smaller):
             return
         self.statistics += statistics
         self.variables["presolve"] += self.rest.variable_count - smaller.variable_count
@@ -149,14 +152,15 @@ class Reduction:
         self.solve_tractable()
 
     def solve_with_minima_moved(self) -> None:
-        from .minima import move_minima
+        from .minima import is_worth_moving, move_minima
 
-        for rows in (False, True):
+        for rows in (False, True) if is_worth_moving(self.rest) else ():
+            source = moved = None
             for route in (self.solve_jwp, self.solve_cross_free):
-                moved = None if self.finished else move_minima(self.rest, rows=rows)
-                if moved is None:
-                    break
-                route(moved)
+                if source is not self.rest:
+                    source, moved = self.rest, None if self.finished else move_minima(self.rest, rows=rows)
+                if moved:
+                    route(moved)
 
     def refute(self, conflict: Conflict | None) -> None:
         self.conflict, self.rest = conflict and self.in_original_points(conflict), empty_instance(BAN, self.rest.bound)
@@ -166,6 +170,13 @@ class Reduction:
         for step in reversed(self.steps):
             conflict = conflict.renamed(step.origin)
         return conflict
+
+    def _family_of_rest(self) -> Family:
+        from .cross_free import find_family
+
+        if self._family and self._family.instance is self.rest:
+            return self._family
+        return find_family(self.rest, find_components(self.rest))
 
     def _tally(self, route: str, components: Components, which: Mask) -> None:
         self.components[route] += int(which.sum())

@@ -32,12 +32,11 @@ def is_nearly_a_flow(family: Family) -> bool:
     return family.coverage >= LEAST_COVERAGE or _left_out(family) <= FEW_SETS
 
 
-def would_lose_structure(before: Instance, after: Instance) -> bool:
-    """Whether `before` is nearly a flow and its presolved form `after` is further from one."""
-    if not after.variable_count:
+def would_lose_structure(before: Family, after: Instance) -> bool:
+    """Whether an instance is nearly a flow and its presolved form `after` is further from one."""
+    if not after.variable_count or not is_nearly_a_flow(before):
         return False
-    family = find_family(before, find_components(before))
-    return is_nearly_a_flow(family) and _left_out(find_family(after, find_components(after))) > _left_out(family)
+    return _left_out(find_family(after, find_components(after))) > _left_out(before)
 
 
 def _left_out(family: Family) -> int:
