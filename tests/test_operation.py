@@ -103,6 +103,16 @@ def test_forwarding_waits_for_the_whole_output(spool):
     assert jwp("verify", spool.root / "done" / "a.wcnf", spool.results / "a.wcnf.sol").code == 0
 
 
+def test_an_input_that_changes_after_it_was_forwarded(spool):
+    with spool.watch("--forward"):
+        spool.drop("a", mixed()[0])
+        output = rc2_output(forwarded(spool, "a"))
+        (claimed,) = spool.root.glob("work/*/a")
+        claimed.write_bytes(EASY)
+        spool.drop("a.out", output, "forward")
+        assert spool.report("a")["cost"] == 2
+
+
 def test_unusable_output_fails_the_job_and_is_kept(spool):
     with spool.watch("--forward"):
         spool.drop("a", mixed()[0])

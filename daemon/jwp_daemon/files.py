@@ -26,6 +26,13 @@ def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = Fa
         return read_limited(stream, status.st_size, settings.limits)
 
 
+def digest_of(path: str) -> str:
+    import hashlib
+
+    with open(path, "rb") as stream:
+        return hashlib.file_digest(stream, "sha256").hexdigest()
+
+
 def write_durably(path: str, content: bytes) -> None:
     with open(path, "wb") as stream:
         stream.write(content)

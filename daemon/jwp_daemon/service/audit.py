@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 import json
 import os
 import stat
@@ -10,6 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
+from ..files import digest_of
 from .names import is_job_name
 from .publishing import result_paths
 from .readiness import Signature
@@ -80,6 +80,5 @@ class Audit:
             if digest and stat.S_ISREG(status.st_mode):
                 if status.st_size > LARGEST_HASHED:
                     return status.st_mtime <= time.time()  # a date in the future would never stop being new
-                with open(path, "rb") as stream:
-                    return bool(hashlib.file_digest(stream, "sha256").hexdigest() != digest)
+                return bool(digest_of(path) != digest)
         return False

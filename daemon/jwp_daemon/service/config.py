@@ -41,7 +41,7 @@ def read_config(data: bytes) -> dict[str, Any]:
 
 def _checked(name: str, value: object) -> object:
     if name == "version":
-        if value != CONFIG_VERSION:
+        if str(value) != str(CONFIG_VERSION):
             raise ValueError(f"this jwp reads version {CONFIG_VERSION}, not {value!r}")
         return value
     if name not in _OPTIONS:

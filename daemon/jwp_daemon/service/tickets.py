@@ -15,6 +15,7 @@ from enum import Enum
 from jwp_formats.errors import printable
 from jwp_formats.report import Report, new_report
 
+from ..files import digest_of
 from ..jobs import Job, Outcome
 from ..settings import Settings
 from .logs import log
@@ -154,8 +155,9 @@ class Ticket:
         return bool(writing) or seen != (self.signature, self.sighting.signature)
 
     def _changed_since_forwarded(self) -> bool:
-        recorded = json.loads(self.claim.read(FORWARDED))["size_and_date"]
-        return tuple(recorded) != Signature.of(self.claim.input).content[1:]
+        marker = json.loads(self.claim.read(FORWARDED))
+        redated = tuple(marker["size_and_date"]) != Signature.of(self.claim.input).content[1:]
+        return redated and digest_of(self.claim.input) != marker["report"]["sha256"]
 
     def _recall(self) -> None:
         log.warning("changed after it was forwarded, so it will be forwarded again", file=self.name)
