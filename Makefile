@@ -25,7 +25,7 @@ fuzz: $(PARSERS:%=fuzz-%)
 
 fuzz-%: build/asan/.built
 	LD_PRELOAD="$$($(CC) -print-file-name=libasan.so) $$($(CC) -print-file-name=libstdc++.so)" \
-	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan \
+	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan:benchmarks \
 	$(BIN)/python tests/fuzzing.py $* --seconds $(FUZZ_SECONDS)
 
 build/asan/.built: $(VENV)/.installed-dev $(shell find jwp_core formats daemon -name '*.py')
