@@ -87,14 +87,13 @@ def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = 
     else:
         try:
             answer = read_answer(output, encoding.formula, plan.limits)
-            verdict = judge(answer, encoding)
+            verdict = _challenged(judge(answer, encoding), plan)
         except InputError as error:
             raise Failure(error.located(output_name)) from None
         except InfeasibleError:
             raise InputError(_MISFIT) from None
         if doubtful and verdict.lower and (answer.cost is None or verdict.truth is None):
             verdict = verdict._replace(lower=0, warning="the solver's output may be meant for an earlier file")
-        verdict = _challenged(verdict, plan)
         warnings += [verdict.warning] if verdict.warning else []
     model = None
     if verdict.chosen is not None:
