@@ -122,18 +122,21 @@ def test_unusable_output_fails_the_job_and_is_kept(spool):
     assert (spool.names("failed"), spool.names("results")) == (["a"], ["a.json", "a.out"])
 
 
-def test_output_for_an_earlier_drop_proves_nothing_about_a_later_one(spool):
-    first, second = (generators.generate("noise", 25, seed)[0] for seed in (1, 2))
-    second = first + b"".join(second.splitlines(keepends=True)[:60])
-    with spool.watch("--forward"):
+def test_output_for_an_earlier_drop_is_not_taken_for_a_later_ones(spool):
+    first = generators.generate("noise", 25)[0]
+    second = first + first.splitlines(keepends=True)[0]  # the earlier model would fit this file too
+    with spool.watch("--forward") as daemon:
         spool.drop("a", first)
         stale = rc2_output(forwarded(spool, "a"))
         spool.drop("a", second)
         wait_until((spool.results / "a.json.~1~").exists)
-        forwarded(spool, "a")
+        rest = forwarded(spool, "a")
         spool.drop("a.out", stale, "forward")
-        assert spool.report("a")["status"] in ("satisfiable", "error")
-    assert (spool.root / "done" / "a.~1~").read_bytes() == first
+        wait_until(lambda: daemon.events("ignored output"))
+        spool.drop("a.out", rc2_output(rest), "forward")
+        assert spool.report("a")["status"] == "optimal"
+        assert spool.report("a")["cost"] == jwp("solve", spool.root / "done" / "a").proved
+    assert (spool.root / "done" / "a.~1~").read_bytes() == first and spool.names("forward") == ["a.out.~1~"]
     assert json.loads((spool.results / "a.json.~1~").read_bytes())["status"] == "unknown"
 
 

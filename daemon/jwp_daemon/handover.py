@@ -15,7 +15,7 @@ from jwp_core.ragged import Array
 from jwp_core.relaxation import relax
 from jwp_core.undo import lift
 from jwp_formats.answers import read_answer
-from jwp_formats.encoding import encode
+from jwp_formats.encoding import encode, tagged
 from jwp_formats.errors import InputError
 from jwp_formats.maps import Map, read_map, write_map
 from jwp_formats.problem import InfeasibleError, Problem
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .worker import Emit
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
+TAG_BYTES = 6
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
 _CARRIED = ("sha256", "warnings", "parts", "presolve", "conflict", "seconds")
 
@@ -68,6 +69,8 @@ def preprocess(job: Job) -> dict[str, Any]:
         open_part = {"route": "backend", "components": find_components(rest).total, "variables": rest.variable_count}
         report["parts"] = [*solved_parts(reduction), open_part | {"backend": "external"}]
     encoding = encode(rest, settings.limits)
+    if job.answer_is_doubtful:
+        encoding = tagged(encoding, bytes.fromhex(report["sha256"])[:TAG_BYTES])
     text = write_wcnf(encoding.formula, settings.solver_format)
     steps = [] if reduction.infeasible else reduction.steps
     plan = Map(
@@ -77,7 +80,7 @@ def preprocess(job: Job) -> dict[str, Any]:
 
 
 def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = False) -> dict[str, Any]:
-    """A doubtful answer may be meant for an earlier REST, so it proves nothing unless it states its model's cost."""
+    """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
     result: dict[str, Any] = {key: plan.report[key] for key in _CARRIED} | {"done": True}
     if plan.report["status"] == "unsatisfiable":
         return result | {"status": "unsatisfiable"}
@@ -92,7 +95,7 @@ def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = 
             raise Failure(error.located(output_name)) from None
         except InfeasibleError:
             raise InputError(_MISFIT) from None
-        if doubtful and verdict.lower and (answer.cost is None or verdict.truth is None):
+        if doubtful and verdict.lower and not answer.has_model:
             verdict = verdict._replace(lower=0, warning="the solver's output may be meant for an earlier file")
         warnings += [verdict.warning] if verdict.warning else []
     model = None

@@ -28,7 +28,7 @@ class Job(NamedTuple):
     settings: Settings
     task: str = "solve"  # or "preprocess", or "reconstruct", whose source is a map
     answer: str | bytes = b""  # the solver's output, to reconstruct: a path or the content
-    answer_is_doubtful: bool = False  # it may be meant for an earlier REST
+    answer_is_doubtful: bool = False  # the one that comes back may be meant for an earlier REST
     untrusted_path: bool = False  # never follow a link or wait on a pipe
     with_digest: bool = True
     scratch: str = ""  # a folder that the worker may create; it is removed afterwards

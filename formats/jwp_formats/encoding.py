@@ -38,6 +38,15 @@ class Encoding(NamedTuple):
         return points
 
 
+def tagged(encoding: Encoding, tag: bytes) -> Encoding:
+    """With more variables, which hard clauses force to spell the tag. A model of another formula then fails."""
+    formula, bits = encoding.formula, np.unpackbits(np.frombuffer(tag, np.uint8)).astype(np.int32)
+    units = (formula.variable_count + 1 + np.arange(len(bits), dtype=np.int32)) * (2 * bits - 1)
+    clauses = Ragged.joined([formula.clauses, Ragged.from_matrix(units[:, None])])
+    weights = np.append(formula.weights, np.full(len(bits), BAN, np.uint64))
+    return encoding._replace(formula=Formula(formula.variable_count + len(bits), clauses, weights))
+
+
 def encode(instance: Instance, limits: Limits = DEFAULT_LIMITS) -> Encoding:
     sizes, variable_of = instance.sizes, instance.variable_of
     starts = starts_of(np.where(sizes == 2, 1, sizes))

@@ -19,6 +19,7 @@ from ..files import digest_of
 from ..jobs import Job, Outcome
 from ..settings import Settings
 from .logs import log
+from .names import backup, next_backup_number
 from .publishing import (
     ANSWER,
     FORWARDED,
@@ -83,11 +84,10 @@ class Ticket:
         job = Job(self.name, claim.input, settings, untrusted_path=True, scratch=claim.path("scratch"))
         if claim.has(FORWARDED):
             job = job._replace(task="reconstruct", source=claim.path(MAP), answer=claim.path(ANSWER))
-            job = job._replace(answer_is_doubtful=claim.has(DOUBTFUL))
         elif forward:
             job = job._replace(task="preprocess")
         self.state, self.started = State.RUNNING, time.time()
-        return job
+        return job._replace(answer_is_doubtful=claim.has(DOUBTFUL))
 
     def finish(self, outcome: Outcome) -> None:
         self.state, self.outcome = State.PUBLISHING, outcome
@@ -117,6 +117,14 @@ class Ticket:
                 claim.write(DEATHS, b"%d" % tries)
                 log.warning("its worker died, so it will be tried again", file=self.name, how=death, tries=tries)
                 self._again(self.sighting)
+                return None
+            if report["status"] == "error" and not death and claim.has(DOUBTFUL) and claim.has(ANSWER):
+                log.warning(
+                    "ignored output that may be meant for an earlier file", file=self.name, reason=report["error"]
+                )
+                output = forward_paths(self.spool, self.name)[1]
+                os.rename(claim.path(ANSWER), backup(output, next_backup_number([output])))
+                self.state, self.outcome = State.FORWARDED, None
                 return None
             if death:
                 error = f"{printable(self.name)}: its worker died in each of {TRIES} tries, last with {death}"
