@@ -40,7 +40,7 @@ cdef inline bint demand(Set* sets, int32_t new, int32_t other, uint8_t differ, i
 
 
 def place(family, order_array, opposite_array, component_array, budget_array):
-    """Tries the sets in this order, which must be largest first. Returns which are placed and which mirrored."""
+    """Tries the sets in this order. Returns which are placed and which mirrored."""
     cdef list arena = []
     cdef int32_t total = len(family), upright = total  # one extra set stands for "not mirrored"
     cdef const int64_t* starts = i64(family.starts)
@@ -58,7 +58,7 @@ def place(family, order_array, opposite_array, component_array, budget_array):
     cdef int32_t* met = filled(arena, total, 0)
     cdef int32_t* roots = filled(arena, total + 1, 0)
     cdef int32_t s, k, side, point, other, root, entry, met_count, root_count, entry_count = 0
-    cdef int64_t i, turn, size, work
+    cdef int64_t i, turn, size, smaller, work
     cdef uint8_t parity
     cdef bint fits, same, flipped, pinned
     for s in range(total + 1):
@@ -87,8 +87,9 @@ def place(family, order_array, opposite_array, component_array, budget_array):
         fits = not pinned or demand(sets, s, upright, 0, roots, &root_count)
         for k in range(met_count):
             other = met[k]
-            same = sets[other].shared[0] == 0 or sets[other].shared[0] == size
-            flipped = sets[other].shared[1] == 0 or sets[other].shared[1] == size
+            smaller = min(size, starts[other + 1] - starts[other])
+            same = sets[other].shared[0] == 0 or sets[other].shared[0] == smaller
+            flipped = sets[other].shared[1] == 0 or sets[other].shared[1] == smaller
             sets[other].shared[0] = sets[other].shared[1] = 0
             if fits and not (same and flipped):
                 fits = (same or flipped) and demand(sets, s, other, flipped, roots, &root_count)

@@ -16,7 +16,7 @@ import numpy as np
 from . import _cliques, _placement
 from ._ledger import convex_rows
 from .clusters import clique_tables
-from .components import Components
+from .components import Components, find_components
 from .costs import BAN, Costs
 from .instance import Instance
 from .laminar import InternalError, LaminarProblem
@@ -24,6 +24,7 @@ from .normal import normalise
 from .ragged import Array, Indexes, Mask, Ragged, ranks_within, run_heads
 
 WORK_PER_VOLUME = 24
+LARGE_SET = 4
 FREE_WORK = 30_000_000  # shared by volume; lets small, deeply nested instances through
 
 
@@ -34,13 +35,17 @@ class Family(NamedTuple):
     sets: Ragged
     clique_weights: Costs
     terms: Array  # per set: how many terms it stands for
-    order: Indexes  # in which they were tried
+    order: Indexes  # the convex ones, largest first
     placed: Mask
     mirrored: Mask
 
     @property
     def coverage(self) -> float:
         return float(self.terms[self.placed].sum() / self.terms.sum()) if len(self.sets) else 1.0
+
+    @property
+    def is_mostly_large_sets(self) -> bool:
+        return bool(2 * self.terms[self.sets.sizes >= LARGE_SET].sum() >= self.terms.sum())
 
     def by_kind(self, per_set: Array) -> list[Array]:
         """Splits into the entries of cliques, nogoods and counts."""
@@ -91,6 +96,24 @@ def find_family(instance: Instance, components: Components) -> Family:
         if other.placed.sum() - len(other.sets) > family.placed.sum() - len(family.sets):
             return other
     return family
+
+
+def with_heavy_sets_first(family: Family) -> Family:
+    """The better of this placement and another, for when a long side clause has pushed out the real structure.
+
+    Sets that stand for many terms go first. Of the nogoods, those that overlap least do, as the rows of a grid.
+    """
+    instance, sets, large = family.instance, family.sets, family.sets.sizes >= LARGE_SET
+    if not (large & ~family.placed).any() or not family.is_mostly_large_sets:
+        return family
+    variables = instance.variable_of[sets.items]
+    crowding = sets.count(np.bincount(variables)[variables]) / sets.sizes
+    order = family.order[np.lexsort((crowding[family.order], -(family.terms * large + large)[family.order]))]
+    components = find_components(instance)
+    budgets = work_budgets(instance, components)
+    placed, mirrored = _placement.place(sets, order, instance.opposite, components.of_point, budgets)
+    other = family._replace(placed=placed, mirrored=mirrored)
+    return max(family, other, key=lambda candidate: int(candidate.terms[candidate.placed & large].sum()))
 
 
 def _place(instance: Instance, components: Components, cliques: Ragged, weights: Costs, pair_counts: Array) -> Family:

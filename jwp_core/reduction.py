@@ -138,11 +138,21 @@ class Reduction:
 
     def presolve(self) -> None:
         from .presolve import presolve
-        from .relaxation import would_lose_structure
+        from .relaxation import is_worth_relaxing, relax_family, would_lose_structure
 
+        # The flow sees the sets as written first, since presolve may cut them up.
+        family = self._family_of_rest()
+        before = relax_family(family) if is_worth_relaxing(family) else None
+        if before and not isinstance(before.outcome, Optimum):
+            self.variables["branch"] += self.rest.variable_count
+            self.components["branch"] += find_components(self.rest).total
+            if self._on_flow:
+                self._on_flow(before.family, before.family.placed)
+            self.refute(before.outcome)
+            return
         statistics: Counter[str] = Counter()
         smaller, steps = presolve(self.rest, statistics)
-        if smaller is self.rest or would_lose_structure(self._family_of_rest(), smaller):
+        if smaller is self.rest or (before and would_lose_structure(before, smaller)):
             return
         self.statistics += statistics
         self.variables["presolve"] += self.rest.variable_count - smaller.variable_count

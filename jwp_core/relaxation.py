@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from .components import find_components
-from .cross_free import Family, find_family
+from .cross_free import Family, find_family, with_heavy_sets_first
 from .flow import solve_by_flow
 from .instance import Instance
 from .laminar import Optimum, Overload
@@ -14,6 +14,7 @@ from .overload import Conflict, explain_family
 # Branching pays when the flow covers this share of the terms, or leaves out no more sets than this.
 LEAST_COVERAGE = 0.8
 FEW_SETS = 24
+SMALL_VOLUME = 100_000
 
 
 class Relaxation(NamedTuple):
@@ -22,7 +23,11 @@ class Relaxation(NamedTuple):
 
 
 def relax(instance: Instance) -> Relaxation:
-    family = find_family(instance, find_components(instance))
+    return relax_family(find_family(instance, find_components(instance)))
+
+
+def relax_family(family: Family) -> Relaxation:
+    family = with_heavy_sets_first(family)
     problem, nodes = family.laminar(family.placed)
     outcome = solve_by_flow(problem)
     return Relaxation(family, explain_family(family, nodes, outcome) if isinstance(outcome, Overload) else outcome)
@@ -32,11 +37,19 @@ def is_nearly_a_flow(family: Family) -> bool:
     return family.coverage >= LEAST_COVERAGE or _left_out(family) <= FEW_SETS
 
 
-def would_lose_structure(before: Family, after: Instance) -> bool:
-    """Whether an instance is nearly a flow and its presolved form `after` is further from one."""
-    if not after.variable_count or not is_nearly_a_flow(before):
+def is_worth_relaxing(family: Family) -> bool:
+    """Whether the flow's bound is likely to be worth its time before any back end has started."""
+    return family.instance.volume <= SMALL_VOLUME or family.is_mostly_large_sets or is_nearly_a_flow(family)
+
+
+def would_lose_structure(before: Relaxation, after: Instance) -> bool:
+    """Whether an instance is nearly a flow, and its presolved form is further from one or has a weaker bound."""
+    if not after.variable_count or not is_nearly_a_flow(before.family):
         return False
-    return _left_out(find_family(after, find_components(after))) > _left_out(before)
+    family, outcome = relax(after)
+    if not isinstance(outcome, Optimum) or not isinstance(before.outcome, Optimum):
+        return False
+    return _left_out(family) > _left_out(before.family) or outcome.cost < before.outcome.cost
 
 
 def _left_out(family: Family) -> int:

@@ -3,8 +3,10 @@
 from math import inf
 from random import Random
 
+import numpy as np
 import pytest
 
+import generators
 from jwp_core.branch import Brancher
 from jwp_core.costs import BAN
 from jwp_core.laminar import Optimum
@@ -12,6 +14,7 @@ from jwp_core.local_search import LocalSearch
 from jwp_core.normal import normalise
 from jwp_core.reduction import Reduction
 from jwp_core.relaxation import relax
+from jwp_formats.reader import read_problem
 from reference import damage, from_clauses, random_flow, random_jwp, random_model, rc2_optimum, values_of
 
 
@@ -79,3 +82,24 @@ def test_local_search_only_improves_and_reaches_small_optima():
                 best = cost
         tried, missed = tried + 1, missed + (best != model.optimum())
     assert missed <= tried // 25
+
+
+@pytest.mark.parametrize("holes", [6, 8, 12, 20])
+@pytest.mark.parametrize("lengths", [(2, 2), (2, 3), (3, 5), (30, 40)])
+def test_pigeons_with_50_extra_clauses_are_refuted_by_the_flow(holes, lengths):
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        rows = [[rng.permutation(holes * (holes + 1))[:length] + 1 for _ in range(25)] for length in lengths]
+        extra = [(np.array(block) * rng.choice([-1, 1], np.shape(block)), generators.HARD) for block in rows]
+        text = generators.Planted(generators.pigeons(holes, rng).blocks + extra, None).text(rng)
+        assert Reduction(read_problem(text).instance()).run().infeasible, seed
+
+
+def test_a_long_side_clause_does_not_push_out_the_rows_and_columns():
+    rng = np.random.default_rng(1)
+    planted = generators.assignment(12, rng)
+    side = np.array([rng.permutation(144)[:20] + 1]), generators.HARD
+    family, outcome = relax(
+        normalise(read_problem(planted._replace(blocks=[*planted.blocks, side]).text(rng)).instance())
+    )
+    assert (~family.placed).sum() == 1 and outcome.cost == planted.optimum

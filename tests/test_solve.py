@@ -66,13 +66,6 @@ def test_nearly_a_flow_is_proved_by_branching(put):
     assert ran.proved == int(peer.split()[1]) and "branch" in routes(report)
 
 
-def test_pigeons_with_extra_clauses_are_refuted(put):
-    rng = np.random.default_rng(1)
-    extra = [(rng.permutation(420)[: 25 * n].reshape(25, n) + 1) * rng.choice([-1, 1], (25, n)) for n in (2, 3)]
-    planted = generators.Planted(generators.pigeons(20, rng).blocks + [(rows, generators.HARD) for rows in extra], None)
-    assert jwp("solve", put("a.wcnf", planted.text(rng)), "--backend", "none").proved == inf
-
-
 @pytest.mark.parametrize("backend", [*BACKENDS, "auto"])
 def test_the_hard_part_goes_to_the_back_end(put, backend):
     text, optimum = mixed()

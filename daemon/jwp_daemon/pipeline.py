@@ -66,7 +66,7 @@ def reduce(problem: Problem, settings: Settings, emit: Emit) -> Reduction:
 def solved_parts(reduction: Reduction) -> list[dict[str, Any]]:
     return [
         {"route": route, "components": reduction.components[route], "variables": reduction.variables[route]}
-        for route in ("presolve", "jwp", "cross-free")
+        for route in ("presolve", "jwp", "cross-free", "branch")
         if reduction.variables[route]
     ]
 
