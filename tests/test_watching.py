@@ -18,7 +18,7 @@ from harness import JWP, wait_until
 COSTS_2 = lines("2 1 0 / 3 -1 0")
 COSTS_5 = lines("5 1 0 / 7 -1 0")
 NOBODY = 65534
-CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_LEASE = 1, 2, 28
+CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_FOWNER, CAP_LEASE = 1, 2, 3, 28
 
 
 def jwp_without(*capabilities):
@@ -245,3 +245,23 @@ def test_an_unreadable_file_fails_cleanly(spool):
     with spool.watch("--quiet-period", 0.1, command=jwp_without(CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH)):
         assert "Permission denied" in spool.report("a")["error"]
     assert spool.names("failed") == ["a"]
+
+
+def test_a_file_that_may_not_be_moved_holds_up_no_other(spool, without_leases):
+    spool.drop("theirs", COSTS_2)
+    spool.drop("ours", COSTS_5)
+    for path in (spool.inbox, spool.inbox / "theirs"):
+        os.chown(path, NOBODY, NOBODY)
+    spool.inbox.chmod(0o1777)
+    with spool.watch("--once", command=jwp_without(CAP_FOWNER)) as daemon:
+        assert daemon.process.wait(60) == 0 and daemon.events("cannot be moved")
+    assert (spool.names("inbox"), spool.names("done")) == (["theirs"], ["ours"])
+
+
+def test_once_does_not_wait_behind_a_claimed_file_that_is_still_open(spool):
+    (claim := spool.root / "work" / "00000001").mkdir(parents=True)
+    spool.drop("a", COSTS_5)
+    with (claim / "a").open("wb", buffering=0) as stream:
+        stream.write(COSTS_2)
+        assert jwp("watch", spool.root, "--once").code == 0 and not spool.names("results")
+    assert jwp("watch", spool.root, "--once").code == 0 and spool.names("done") == ["a", "a.~1~"]

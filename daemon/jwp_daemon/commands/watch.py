@@ -42,7 +42,7 @@ def watch(arguments: Namespace) -> int:
     elif not find_spec("distributed"):
         raise Failure("--scheduler needs Dask; install jwp with the extra 'cluster'")
     notifier, spool = Notifier(), Spool(arguments.spool)
-    with catching(signal.SIGTERM, signal.SIGINT, signal.SIGHUP) as stop:
+    with catching(signal.SIGTERM, signal.SIGINT) as stop:
         spool.open()
         start_logging()
         daemon = Daemon(spool, settings, options, stop, notifier)

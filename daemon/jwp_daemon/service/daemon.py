@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import errno
 import os
 import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import chain
 
 from jwp_formats.report import Report
 
@@ -28,7 +28,6 @@ from .tickets import DOUBTFUL, State, Ticket
 
 RETRY_SECONDS = 1.0
 LONGEST_SLEEP_SECONDS = 1.0
-_ABOUT_ONE_FILE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EXDEV)
 
 
 class Daemon:
@@ -170,35 +169,20 @@ class Daemon:
 
     def _take_inputs(self, executor: Executor) -> None:
         for name, sighting in self._inbox.ready(self._is_free):
-            if claim := self._claim(name, sighting):
-                ticket = self._admit(claim, sighting)
-                if ticket is self._tickets[name][0]:
-                    self._start(ticket, executor)
+            ticket = None
+            with self._inbox.taking(name):
+                ticket = self._admit(self.spool.claim("inbox", name), sighting)
+            if ticket and ticket is self._tickets[name][0]:
+                self._start(ticket, executor)
             if not executor.has_room or self.stop.signal:
                 return
-
-    def _claim(self, name: str, sighting: Sighting) -> Claim | None:
-        try:
-            claim = self.spool.claim("inbox", name)
-        except FileNotFoundError:
-            claim = None
-        except OSError as error:
-            if error.errno not in _ABOUT_ONE_FILE:
-                raise
-            sighting.obstacle = f"it cannot be moved to work/: {error.strerror}"
-            sighting.check_at = time.monotonic() + 5 * RETRY_SECONDS
-            self._inbox.tell(name, sighting.obstacle)
-            return None
-        self._inbox.forget(name)
-        return claim
 
     def _take_answers(self) -> None:
         for box in self._boxes[1:]:
             for name, sighting in box.ready(self._awaiting.__contains__):
-                with suppress(FileNotFoundError):
+                with box.taking(name):
                     (ticket := self._awaiting[name]).take_answer(sighting)
                     self._file(ticket)
-                box.forget(name)
 
     def _start(self, ticket: Ticket, executor: Executor) -> None:
         with self._surviving(ticket):
@@ -224,17 +208,21 @@ class Daemon:
                         os.unlink(path)
 
     def _is_worked_off(self, started: float) -> bool:
-        """A file that has changed since the start is still being written."""
-        sightings = [*self._inbox.sightings.values()]
-        sightings += [seen for box in self._boxes[1:] for name, seen in box.sightings.items() if name in self._awaiting]
+        """Whether all that is left waits for somebody else. A file that has changed since the start does."""
+        heads = [line[0] for line in self._tickets.values()]
+        if self._audit.is_sweeping or any(ticket.state in (State.RUNNING, State.PUBLISHING) for ticket in heads):
+            return False
+        sightings = chain(
+            (ticket.sighting for ticket in heads if ticket.state == State.WAITING),
+            (seen for box in self._boxes[1:] for name, seen in box.sightings.items() if name in self._awaiting),
+            (seen for name, seen in self._inbox.sightings.items() if self._is_free(name)),
+        )
         for seen in sightings:
             if seen.since > max(started, seen.first_seen) + 0.1 and seen.check_at > time.monotonic():
                 seen.obstacle = seen.obstacle or "it is still being written"
-        stuck = [
-            ticket.state == State.FORWARDED or (ticket.state == State.WAITING and ticket.sighting.obstacle)
-            for ticket in self._all_tickets()
-        ]
-        return all(stuck) and all(seen.obstacle for seen in sightings) and not self._audit.is_sweeping
+            if not seen.obstacle:
+                return False
+        return True
 
     def _shut_down(self, executor: Executor) -> None:
         self.notifier.send("STOPPING=1")

@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
+import errno
 import os
 import time
 from collections.abc import Callable, Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 
 from watchdog.events import FileSystemEvent
 
@@ -15,6 +16,8 @@ from .readiness import Sighting, Writers
 
 SCAN_SECONDS = 1.0
 TELL_AFTER_SECONDS = 1.0  # an obstacle that passes sooner is not worth a line
+IMMOVABLE_SECONDS = 5.0
+_ABOUT_ONE_FILE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EXDEV)
 
 
 class Dropbox:
@@ -48,7 +51,7 @@ class Dropbox:
             self.scan_at = started + max(self._poll or SCAN_SECONDS, 20 * (time.monotonic() - started))
 
     def ready(self, free: Callable[[str], bool]) -> Iterator[tuple[str, Sighting]]:
-        """Complete files whose names are free, oldest first. The caller forgets each one that it takes."""
+        """Complete files whose names are free, oldest first. The caller must try `taking` each."""
         while found := self._first_ready(free):
             yield found
 
@@ -71,6 +74,23 @@ class Dropbox:
         for name in gone:
             self.forget(name)
         return found
+
+    @contextmanager
+    def taking(self, name: str) -> Iterator[None]:
+        """Around the rename. A file that may not be moved, as in a sticky folder, holds up no other."""
+        try:
+            yield
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            if error.errno not in _ABOUT_ONE_FILE:
+                raise
+            sighting = self.sightings[name]
+            sighting.obstacle = f"it cannot be moved to work/: {error.strerror}"
+            sighting.check_at = time.monotonic() + IMMOVABLE_SECONDS
+            self.tell(name, sighting.obstacle)
+            return
+        self.forget(name)
 
     def forget(self, name: str) -> None:
         self.sightings.pop(name, None)
