@@ -265,3 +265,13 @@ def test_once_does_not_wait_behind_a_claimed_file_that_is_still_open(spool):
         stream.write(COSTS_2)
         assert jwp("watch", spool.root, "--once").code == 0 and not spool.names("results")
     assert jwp("watch", spool.root, "--once").code == 0 and spool.names("done") == ["a", "a.~1~"]
+
+
+def test_once_does_not_wait_for_a_file_that_keeps_growing(spool):
+    spool.drop("a", COSTS_2)
+    with spool.watch("--once", "--poll", 1, "--quiet-period", 3, wait=False) as daemon:
+        while daemon.process.poll() is None:
+            with (spool.inbox / "a").open("ab") as stream:
+                stream.write(COSTS_2)
+            time.sleep(0.05)
+    assert (daemon.process.returncode, spool.names("inbox")) == (0, ["a"])

@@ -50,7 +50,7 @@ class Daemon:
             self._boxes.append(Dropbox(spool.path("forward"), _is_output, self._writers, stop.wake, watch.poll))
 
     def run(self, executor: Executor) -> None:
-        started, waiting_for = time.monotonic(), None
+        waiting_for = None
         self._inbox.refresh()
         self._inbox.admits_new = not self.watch.once
         self.notifier.send("READY=1")
@@ -64,7 +64,7 @@ class Daemon:
                 if summary := self._status.update(self._all_tickets(), queued, self.totals, waiting_for):
                     self.notifier.send(f"STATUS={summary}")
                 self.notifier.ping()
-                if self.watch.once and self._is_worked_off(started):
+                if self.watch.once and self._is_worked_off():
                     break
                 self._wait(executor)
         finally:
@@ -207,7 +207,7 @@ class Daemon:
                     with suppress(FileNotFoundError):
                         os.unlink(path)
 
-    def _is_worked_off(self, started: float) -> bool:
+    def _is_worked_off(self) -> bool:
         """Whether all that is left waits for somebody else. A file that has changed since the start does."""
         heads = [line[0] for line in self._tickets.values()]
         if self._audit.is_sweeping or any(ticket.state in (State.RUNNING, State.PUBLISHING) for ticket in heads):
@@ -218,7 +218,7 @@ class Daemon:
             (seen for name, seen in self._inbox.sightings.items() if self._is_free(name)),
         )
         for seen in sightings:
-            if seen.since > max(started, seen.first_seen) + 0.1 and seen.check_at > time.monotonic():
+            if seen.grew and seen.check_at > time.monotonic():
                 seen.obstacle = seen.obstacle or "it is still being written"
             if not seen.obstacle:
                 return False

@@ -84,12 +84,23 @@ class Writers:
 class Sighting:
     """What is known of one file that may still be growing."""
 
-    __slots__ = ("check_at", "first_seen", "obstacle", "open", "renamed", "signature", "since", "unseen_writers")
+    __slots__ = (
+        "check_at",
+        "first_seen",
+        "grew",
+        "obstacle",
+        "open",
+        "renamed",
+        "signature",
+        "since",
+        "unseen_writers",
+    )
 
     def __init__(self, *, renamed: bool = False) -> None:
         self.renamed = renamed  # it arrived whole
         self.open = False  # events have shown a write, and no close
         self.signature: Signature | None = None
+        self.grew = False  # since it was first looked at
         self.since = self.first_seen = time.monotonic()  # our own clock: a copy may carry any date
         self.check_at = 0.0
         self.obstacle: str | None = None  # why it is not ready, if waiting alone will not help
@@ -98,7 +109,8 @@ class Sighting:
     def look(self, path: str) -> Signature:
         signature = Signature.of(path)
         if self.signature is None or signature.content != self.signature.content:
-            self.renamed &= self.signature is None
+            self.grew = self.signature is not None
+            self.renamed &= not self.grew
             self.since = time.monotonic()
         self.signature = signature
         return signature
