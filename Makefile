@@ -5,6 +5,7 @@ FUZZ_SECONDS ?= 600
 
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(wildcard jwp_core/*.pyx jwp_core/*.pxd formats/*/*.pyx formats/*/*.pxd)
+PACKAGES := jwp_core formats daemon
 PARSERS := wcnf wcsp answers maps
 
 .PHONY: demo test bench fuzz clean
@@ -28,7 +29,7 @@ fuzz-%: build/asan/.built
 	ASAN_OPTIONS=detect_leaks=0 PYTHONMALLOC=malloc PYTHONPATH=build/asan:benchmarks \
 	$(BIN)/python tests/fuzzing.py $* --seconds $(FUZZ_SECONDS)
 
-build/asan/.built: $(VENV)/.installed-dev $(shell find jwp_core formats daemon -name '*.py')
+build/asan/.built: $(VENV)/.installed-dev $(shell find $(PACKAGES) -name '*.py')
 	CFLAGS="-fsanitize=address -fno-omit-frame-pointer" \
 	$(BIN)/python setup.py -q build --build-lib build/asan --build-temp build/asan-objects
 	touch $@
@@ -38,10 +39,12 @@ $(BIN)/python:
 
 $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e .
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@
 
 $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	$(BIN)/python -m pip install -q -e '.[dev,toulbar2,cpsat,plot,cluster]'
+	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@ $(VENV)/.installed
 
 clean:

@@ -165,7 +165,7 @@ cdef class Network(Ledger):
             for p in range(min(begin + 16, self.point_count), min(end + 16, self.point_count)):
                 prefetch(self.arcs + self.arc_of[p])
             for p in range(begin, end):
-                if self.allowed[p] and (not self.allowed[best] or self.priced(p) < self.priced(best)):
+                if self.allowed[p] and (not self.allowed[best] or self.is_better(p, best)):
                     best = p
             self.choice[v] = best
             self.excess[self.node_of(best)] += 1
@@ -183,6 +183,13 @@ cdef class Network(Ledger):
             self.excess[self.above(s)] += self.sets[s].flow
             self.settle_tree_arc(s)
         self.work += self.size
+
+    cdef inline bint is_better(self, int32_t p, int32_t q) noexcept:
+        """The first time, ties go to the emptier set, or equal costs would crowd one. Later they keep their choice."""
+        cdef int128 gap = self.priced(p) - self.priced(q)
+        if gap or self.work or self.leaf[q] < 0:
+            return gap < 0
+        return self.leaf[p] < 0 or self.excess[self.leaf[p]] < self.excess[self.leaf[q]]
 
     cdef inline void join(self, int32_t p, uint32_t twin, int32_t head, int128 cost, int state) noexcept:
         cdef uint32_t arc = self.arc_of[p]
