@@ -36,6 +36,13 @@ def is_alive(process: psutil.Process) -> bool:
     return False
 
 
+def live_children(process: psutil.Process) -> list[psutil.Process]:
+    """None for a process that has ended, which it may do at any moment."""
+    with suppress(psutil.NoSuchProcess):
+        return list(filter(is_alive, process.children()))
+    return []
+
+
 class Service:
     """A process that leads its own group and logs to a file."""
 
@@ -117,9 +124,11 @@ class Dask:
     """A scheduler and its workers, all on loopback."""
 
     def __init__(self, folder: Path, protocol: str = "tcp", **environment: str) -> None:
-        with socket.socket() as probe:
-            probe.bind(("127.0.0.1", 0))
-            self._port = probe.getsockname()[1]
+        # Bound but not listening, so that the port goes to nobody else while no scheduler runs.
+        self._reservation = socket.socket()
+        self._reservation.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        self._reservation.bind(("127.0.0.1", 0))
+        self._port = self._reservation.getsockname()[1]
         self.address, self._protocol, self._folder = f"{protocol}://127.0.0.1:{self._port}", protocol, folder
         self._environment = {"DASK_TEMPORARY_DIRECTORY": str(folder), **environment}
         self._services: list[Service] = []
@@ -130,6 +139,7 @@ class Dask:
     def __exit__(self, *_: object) -> None:
         for service in self._services:
             service.kill()
+        self._reservation.close()
 
     def scheduler(self) -> Service:
         return self._start("scheduler", "--port", self._port)

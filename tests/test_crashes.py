@@ -13,7 +13,7 @@ import psutil
 import pytest
 
 from commands import jwp, lines, mixed, rc2_output, stub, too_hard
-from harness import Spool, is_alive, wait_until
+from harness import Spool, is_alive, live_children, wait_until
 
 FAULTY = [sys.executable, str(Path(__file__).with_name("faulty_daemon.py"))]
 HANGING = ["--solver-cmd", stub("time.sleep(999)")]
@@ -25,7 +25,8 @@ def costing(cost):
 
 def busy_worker(daemon):
     """Waits for one that has started its solvers."""
-    return wait_until(lambda: [child for child in psutil.Process(daemon.process.pid).children() if child.children()])[0]
+    parent = psutil.Process(daemon.process.pid)
+    return wait_until(lambda: list(filter(live_children, live_children(parent))))[0]
 
 
 def test_600_files_and_15_kills(spool):
@@ -127,7 +128,7 @@ def test_interruptions_never_fail_a_file_and_no_process_is_left(spool, ending):
     for _ in range(4):
         with spool.watch(*HANGING) as daemon:
             worker = busy_worker(daemon)
-            wait_until(lambda worker=worker: any(child.children() for child in worker.children()))
+            wait_until(lambda worker=worker: any(map(live_children, live_children(worker))))
             family = daemon.descendants()
             assert not getattr(daemon, ending)()
         wait_until(lambda family=family: not any(map(is_alive, family)), 10)

@@ -137,6 +137,7 @@ def test_a_signal_gives_the_best_model_and_leaves_no_process(put, number, whole_
     command = [*JWP, "solve", put("a.wcnf", too_hard())]
     with subprocess.Popen(command, stdout=subprocess.PIPE, text=True, process_group=0) as run:
         first = run.stdout.readline()
+        wait_until(lambda: len(psutil.Process(run.pid).children(recursive=True)) > 1)
         time.sleep(1)
         family = psutil.Process(run.pid).children(recursive=True)
         (os.killpg if whole_group else os.kill)(run.pid, number)

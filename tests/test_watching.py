@@ -42,11 +42,13 @@ def without_leases():
 
 
 def other_users_writer(spool, name):
-    """Copies its input into the inbox."""
+    """Copies its input into the inbox, and has the file open on return."""
     spool.inbox.chmod(0o777)
-    return subprocess.Popen(
+    writer = subprocess.Popen(
         ["sh", "-c", f"cat > {name}"], stdin=subprocess.PIPE, bufsize=0, cwd=spool.inbox, user=NOBODY
     )
+    wait_until((spool.inbox / name).exists)
+    return writer
 
 
 def test_good_and_bad_files(spool):
