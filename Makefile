@@ -4,7 +4,7 @@ BENCH ?=
 FUZZ_SECONDS ?= 600
 
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(wildcard jwp_core/*.pyx jwp_core/*.pxd formats/*/*.pyx formats/*/*.pxd)
+BUILD_INPUTS := pyproject.toml setup.py $(shell find jwp_core formats -name '*.pyx' -o -name '*.pxd')
 PACKAGES := jwp_core formats daemon
 PARSERS := wcnf wcsp answers maps
 
@@ -48,4 +48,4 @@ $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
 	touch $@ $(VENV)/.installed
 
 clean:
-	rm -rf build dist *.egg-info jwp_core/*.so formats/*/*.so $(VENV)/.installed $(VENV)/.installed-dev
+	rm -rf build dist *.egg-info jwp_core/*/*.so formats/*/*.so $(VENV)/.installed $(VENV)/.installed-dev

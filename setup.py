@@ -7,9 +7,11 @@ from Cython.Build import cythonize
 from setuptools import Extension, setup
 
 kernels = [
-    Extension(f"{source.parent.name}.{source.stem}", [str(source)], extra_compile_args=["-O2", "-g0"])
-    for folder in ("jwp_core", "formats/jwp_formats")
-    for source in sorted(Path(folder).glob("*.pyx"))
+    Extension(
+        ".".join(source.relative_to(root).with_suffix("").parts), [str(source)], extra_compile_args=["-O2", "-g0"]
+    )
+    for root, package in ((".", "jwp_core"), ("formats", "jwp_formats"))
+    for source in sorted(Path(root, package).rglob("*.pyx"))
 ]
 setup(
     ext_modules=cythonize(

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwp_core.laminar import LaminarProblem
-from jwp_core.ragged import Array, Ragged
+from jwp_core.flow.laminar import LaminarProblem
+from jwp_core.model.ragged import Array, Ragged
 
 HARD, UNSATISFIABLE = 0, -1
 Block = tuple[Array, Array | int]  # clauses of one length, and their weights

@@ -16,7 +16,7 @@ import numpy as np
 
 from generators import UNSATISFIABLE
 from harness import JWP
-from jwp_core.costs import BAN
+from jwp_core.model.costs import BAN
 from jwp_formats.reader import read_problem
 from jwp_formats.wcnf import Formula, write_wcnf
 

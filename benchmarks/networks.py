@@ -10,11 +10,11 @@ import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from jwp_core import reduction
-from jwp_core.costs import BAN
-from jwp_core.flow import count_limits
-from jwp_core.intersection import run_engine
-from jwp_core.laminar import LaminarProblem, Optimum
-from jwp_core.ragged import Array, ranks_within
+from jwp_core.flow.laminar import LaminarProblem, Optimum
+from jwp_core.flow.network import count_limits
+from jwp_core.model.costs import BAN
+from jwp_core.model.ragged import Array, ranks_within
+from jwp_core.paper.intersection import run_engine
 from jwp_formats.reader import read_problem
 
 

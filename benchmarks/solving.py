@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 
 import generators
-from jwp_core.laminar import LaminarProblem
-from jwp_core.ragged import Ragged
+from jwp_core.flow.laminar import LaminarProblem
+from jwp_core.model.ragged import Ragged
 from jwp_formats.errors import InputError, printable
 from measuring import Subject, in_turns, load_command, measure, print_table, solve_command
 from networks import network_of, time_engine, time_or_tools

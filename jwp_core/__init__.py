@@ -8,14 +8,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from .applications import all_different, minimize, soft_all_different, unrelated_machines
-    from .completion import Completion, complete, complete_matrix, is_m_natural_convex
-    from .costs import INFINITY
-    from .instance import Instance, Solution
-    from .intersection import intersect
-    from .joint_winner import BrokenTriangle, HigherArity, Verdict, ZConfiguration, check_jwp
-    from .laminar import LaminarProblem
-    from .z_free import ZFreeForm, make_z_free
+    from .flow.laminar import LaminarProblem
+    from .model.costs import INFINITY
+    from .model.instance import Instance, Solution
+    from .paper.applications import all_different, minimize, soft_all_different, unrelated_machines
+    from .paper.completion import Completion, complete, complete_matrix, is_m_natural_convex
+    from .paper.intersection import intersect
+    from .paper.joint_winner import BrokenTriangle, HigherArity, Verdict, ZConfiguration, check_jwp
+    from .paper.z_free import ZFreeForm, make_z_free
 
 __all__ = [
     "INFINITY",
@@ -46,7 +46,7 @@ if not TYPE_CHECKING:
         """Loads the API on first use, so that the command imports only what a file needs."""
         if name in __all__:
             for module in ("applications", "completion", "joint_winner", "z_free"):
-                if found := getattr(import_module(f"{__name__}.{module}"), name, None):
+                if found := getattr(import_module(f"{__name__}.paper.{module}"), name, None):
                     return found
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

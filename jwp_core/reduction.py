@@ -11,19 +11,19 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from .clusters import as_laminar, find_clusters, too_sparse
-from .components import Components, find_components
-from .costs import BAN
-from .instance import Instance, empty_instance
-from .intersection import run_engine
-from .laminar import InternalError, LaminarProblem, Optimum, Overload
-from .normal import normalise
-from .ragged import Array, Mask
-from .undo import NO_CHOICES, Step, lift, shrink
+from .flow.laminar import InternalError, LaminarProblem, Optimum, Overload
+from .model.components import Components, find_components
+from .model.costs import BAN
+from .model.instance import Instance, empty_instance
+from .model.normal import normalise
+from .model.ragged import Array, Mask
+from .model.undo import NO_CHOICES, Step, lift, shrink
+from .paper.clusters import as_laminar, find_clusters, too_sparse
+from .paper.intersection import run_engine
 
 if TYPE_CHECKING:
-    from .cross_free import Family
-    from .overload import Conflict
+    from .recognise.cross_free import Family
+    from .recognise.overload import Conflict
 
 
 class Reduction:
@@ -70,7 +70,7 @@ class Reduction:
         components = self.solve_jwp(self.rest)
         if self.finished:
             return
-        from .gadgets import replace_gadgets
+        from .recognise.gadgets import replace_gadgets
 
         auxiliary = 0
         if replaced := replace_gadgets(self.rest):
@@ -100,14 +100,14 @@ class Reduction:
         clusters, points = clusters.keep(good[components.of_point[clusters.member]]), good[components.of_point]
         solved, form = instance, None
         if not clusters.full.all():
-            from .z_free import collapse_blocks
+            from .paper.z_free import collapse_blocks
 
             form = collapse_blocks(instance, clusters)
             solved = form.instance
             clusters = find_clusters(solved, points[solved.pairs[:, 0]])
         outcome = self._intersect(as_laminar(solved, clusters), points)
         if isinstance(outcome, Overload):
-            from .overload import explain_clusters
+            from .recognise.overload import explain_clusters
 
             self.refute(explain_clusters(solved, clusters, outcome))
         else:
@@ -115,7 +115,7 @@ class Reduction:
         return None
 
     def solve_cross_free(self, instance: Instance, components: Components | None = None) -> None:
-        from .cross_free import find_family
+        from .recognise.cross_free import find_family
 
         components = components or find_components(instance)
         family = find_family(instance, components)
@@ -130,15 +130,15 @@ class Reduction:
         problem, nodes = family.laminar(points[family.sets.heads])
         outcome = self._intersect(problem, points)
         if isinstance(outcome, Overload):
-            from .overload import explain_family
+            from .recognise.overload import explain_family
 
             self.refute(explain_family(family, nodes, outcome))
         else:
             self._fix(family.instance, outcome, points)
 
     def presolve(self) -> None:
-        from .presolve import presolve
-        from .relaxation import is_worth_relaxing, relax_family, would_lose_structure
+        from .presolve.rules import presolve
+        from .recognise.relaxation import is_worth_relaxing, relax_family, would_lose_structure
 
         # The flow sees the sets as written first, since presolve may cut them up.
         family = self._family_of_rest()
@@ -162,7 +162,7 @@ class Reduction:
         self.solve_tractable()
 
     def solve_with_minima_moved(self) -> None:
-        from .minima import is_worth_moving, move_minima
+        from .presolve.minima import is_worth_moving, move_minima
 
         for rows in (False, True) if is_worth_moving(self.rest) else ():
             source = moved = None
@@ -182,7 +182,7 @@ class Reduction:
         return conflict
 
     def _family_of_rest(self) -> Family:
-        from .cross_free import find_family
+        from .recognise.cross_free import find_family
 
         if self._family and self._family.instance is self.rest:
             return self._family

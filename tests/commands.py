@@ -11,7 +11,7 @@ from typing import NamedTuple
 import generators
 from harness import JWP
 from jwp_core.reduction import Reduction
-from jwp_daemon.backends import rc2
+from jwp_daemon.solving.backends import rc2
 from jwp_formats.encoding import encode
 
 RC2 = [sys.executable, "-m", "pysat.examples.rc2", "-vv"]

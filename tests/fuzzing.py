@@ -17,14 +17,14 @@ from math import inf
 from pathlib import Path
 
 from commands import lines, wcnf_text
-from jwp_core.laminar import InternalError
+from jwp_core.flow.laminar import InternalError
 from jwp_core.reduction import Reduction
-from jwp_daemon import handover
-from jwp_daemon.backends import rc2
-from jwp_daemon.jobs import Job
-from jwp_daemon.judging import judge
-from jwp_daemon.pipeline import final_update
 from jwp_daemon.settings import Failure, Settings
+from jwp_daemon.solving import handover
+from jwp_daemon.solving.backends import rc2
+from jwp_daemon.solving.jobs import Job
+from jwp_daemon.solving.judging import judge
+from jwp_daemon.solving.pipeline import final_update
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode
 from jwp_formats.errors import InputError

@@ -7,8 +7,8 @@ from math import inf
 import numpy as np
 
 from jwp_core import Instance
-from jwp_core.costs import BAN, pack_costs
-from jwp_core.ragged import Ragged
+from jwp_core.model.costs import BAN, pack_costs
+from jwp_core.model.ragged import Ragged
 
 
 @dataclass

@@ -9,19 +9,19 @@ import numpy as np
 import pytest
 
 from jwp_core import Instance
-from jwp_core.components import split_into_pieces
-from jwp_core.costs import BAN
-from jwp_core.normal import normalise
-from jwp_daemon.backends import Claim, Task
-from jwp_daemon.scoreboard import Scoreboard
+from jwp_core.model.components import split_into_pieces
+from jwp_core.model.costs import BAN
+from jwp_core.model.normal import normalise
 from jwp_daemon.settings import BACKEND_MODULES, Settings
+from jwp_daemon.solving.backends import Claim, Task
+from jwp_daemon.solving.scoreboard import Scoreboard
 from reference import random_model
 
 
 @pytest.mark.parametrize("name", BACKEND_MODULES)
 def test_every_claim_is_true_and_the_last_is_the_optimum(name, tmp_path):
     pytest.importorskip(BACKEND_MODULES[name])
-    race, rng, solved = import_module(f"jwp_daemon.backends.{name}").race, random.Random(name), 0
+    race, rng, solved = import_module(f"jwp_daemon.solving.backends.{name}").race, random.Random(name), 0
     for _ in range(250):
         model = random_model(rng)
         rest = normalise(model.instance())

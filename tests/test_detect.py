@@ -8,8 +8,8 @@ import pytest
 
 import generators
 from commands import jwp, mixed
-from jwp_core.arrangement import arrange
-from jwp_core.normal import normalise
+from jwp_core.model.normal import normalise
+from jwp_core.recognise.arrangement import arrange
 from jwp_formats.reader import read_problem
 from test_cases import SOLVED
 

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
-from jwp_core._flow import Network
-from jwp_core.costs import BAN
-from jwp_core.flow import solve_by_flow
-from jwp_core.laminar import LaminarProblem, Optimum
-from jwp_core.ragged import Ragged, starts_of
+from jwp_core.flow._flow import Network
+from jwp_core.flow.laminar import LaminarProblem, Optimum
+from jwp_core.flow.network import solve_by_flow
+from jwp_core.model.costs import BAN
+from jwp_core.model.ragged import Ragged, starts_of
 from networks import time_or_tools
 
 

@@ -6,8 +6,9 @@ from random import Random
 
 import pytest
 
-from jwp_core import check_jwp, complete, complete_matrix, exchange, is_m_natural_convex
-from jwp_core.costs import unpack_cost
+from jwp_core import check_jwp, complete, complete_matrix, is_m_natural_convex
+from jwp_core.model.costs import unpack_cost
+from jwp_core.paper import exchange
 from reference import has_jwp, is_z_free, random_jwp
 from test_joint_winner import near_jwp
 

@@ -10,12 +10,12 @@ import pytest
 from pysat.card import CardEnc, EncType
 
 from jwp_core import Instance
-from jwp_core.components import split_into_pieces
-from jwp_core.minima import move_minima
-from jwp_core.normal import normalise
-from jwp_core.presolve import TECHNIQUES, presolve
+from jwp_core.model.components import split_into_pieces
+from jwp_core.model.normal import normalise
+from jwp_core.model.undo import lift
+from jwp_core.presolve.minima import move_minima
+from jwp_core.presolve.rules import TECHNIQUES, presolve
 from jwp_core.reduction import Reduction
-from jwp_core.undo import lift
 from reference import (
     Model,
     brute_points,

@@ -7,13 +7,13 @@ import numpy as np
 import pytest
 
 import generators
-from jwp_core.branch import Brancher
-from jwp_core.costs import BAN
-from jwp_core.laminar import Optimum
-from jwp_core.local_search import LocalSearch
-from jwp_core.normal import normalise
+from jwp_core.flow.laminar import Optimum
+from jwp_core.model.costs import BAN
+from jwp_core.model.normal import normalise
+from jwp_core.recognise.relaxation import relax
 from jwp_core.reduction import Reduction
-from jwp_core.relaxation import relax
+from jwp_core.search.branch import Brancher
+from jwp_core.search.local_search import LocalSearch
 from jwp_formats.reader import read_problem
 from reference import damage, from_clauses, random_flow, random_jwp, random_model, rc2_optimum, values_of
 

@@ -9,12 +9,12 @@ import pytest
 from pysat.formula import WCNF
 
 from commands import optimum_of, wcnf_text
-from jwp_core.costs import BAN
-from jwp_core.normal import normalise
-from jwp_daemon import handover
-from jwp_daemon.backends import rc2
-from jwp_daemon.jobs import Job
+from jwp_core.model.costs import BAN
+from jwp_core.model.normal import normalise
 from jwp_daemon.settings import Settings
+from jwp_daemon.solving import handover
+from jwp_daemon.solving.backends import rc2
+from jwp_daemon.solving.jobs import Job
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode
 from jwp_formats.maps import read_map, write_map

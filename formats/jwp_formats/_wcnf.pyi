@@ -1,5 +1,5 @@
-from jwp_core.costs import Costs
-from jwp_core.ragged import Array, Indexes, Ragged
+from jwp_core.model.costs import Costs
+from jwp_core.model.ragged import Array, Indexes, Ragged
 
 from .limits import Limits
 

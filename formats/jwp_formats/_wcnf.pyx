@@ -4,7 +4,7 @@ import numpy as np
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
 
-from jwp_core._kernel cimport *
+from jwp_core.model._kernel cimport *
 
 from jwp_formats._text cimport *
 

@@ -1,8 +1,8 @@
 from collections.abc import Callable
 from typing import overload
 
-from jwp_core.costs import Costs
-from jwp_core.ragged import Array, Indexes
+from jwp_core.model.costs import Costs
+from jwp_core.model.ragged import Array, Indexes
 
 from .tokens import Tokens
 

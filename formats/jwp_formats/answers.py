@@ -6,7 +6,7 @@ import re
 
 import numpy as np
 
-from jwp_core.ragged import Array
+from jwp_core.model.ragged import Array
 
 from .errors import InputError, quoted
 from .limits import DEFAULT_LIMITS, Limits

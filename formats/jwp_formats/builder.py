@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwp_core.costs import BAN, INFINITY, Cost, Costs
-from jwp_core.instance import Instance
-from jwp_core.ragged import Array, Ragged, ranks_within, starts_of
+from jwp_core.model.costs import BAN, INFINITY, Cost, Costs
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Array, Ragged, ranks_within, starts_of
 
 from .limits import LARGEST_INDEX
 from .tokens import Tokens

@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwp_core.costs import BAN, exact_sum
-from jwp_core.instance import Instance
-from jwp_core.ragged import Array, Indexes, Ragged, mask_of, ranks_within, run_heads, starts_of
+from jwp_core.model.costs import BAN, exact_sum
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Array, Indexes, Ragged, mask_of, ranks_within, run_heads, starts_of
 
 from .limits import DEFAULT_LIMITS, Limits
 from .problem import InfeasibleError

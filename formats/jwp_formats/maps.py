@@ -18,8 +18,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from jwp_core.ragged import Array, Ragged
-from jwp_core.undo import PENDING, Choices, Step
+from jwp_core.model.ragged import Array, Ragged
+from jwp_core.model.undo import PENDING, Choices, Step
 
 from .encoding import Encoding
 from .errors import InputError, quoted

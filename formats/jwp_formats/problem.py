@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Protocol
 
-from jwp_core.instance import Instance
-from jwp_core.ragged import Array
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Array
 
 
 class InfeasibleError(Exception):

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 
-from jwp_core.costs import BAN
+from jwp_core.model.costs import BAN
 
 from . import _wcsp
 from .errors import InputError, TruncatedError, quoted

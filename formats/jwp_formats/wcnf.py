@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwp_core.costs import BAN, Costs, finite_sum
-from jwp_core.instance import Instance
-from jwp_core.ragged import Array, Ragged
+from jwp_core.model.costs import BAN, Costs, finite_sum
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Array, Ragged
 
 from . import _wcnf
 from .errors import InputError, TruncatedError, quoted

@@ -6,9 +6,9 @@ from bisect import bisect_right
 
 import numpy as np
 
-from jwp_core.costs import BAN
-from jwp_core.instance import Instance
-from jwp_core.ragged import Array, Indexes, Ragged
+from jwp_core.model.costs import BAN
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Array, Indexes, Ragged
 
 from . import _wcsp
 from .builder import Builder, Call, Definition

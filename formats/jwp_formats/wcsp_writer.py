@@ -6,9 +6,9 @@ from collections import defaultdict
 
 import numpy as np
 
-from jwp_core.costs import BAN
-from jwp_core.instance import Instance
-from jwp_core.ragged import run_heads
+from jwp_core.model.costs import BAN
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import run_heads
 
 
 def write_wcsp(instance: Instance, bound: int) -> bytes:

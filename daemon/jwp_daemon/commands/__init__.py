@@ -10,9 +10,9 @@ from contextlib import contextmanager
 from jwp_formats.errors import printable
 from jwp_formats.report import EXIT_CODES, Report, answer_lines, report_bytes
 
-from ..files import write_output
 from ..settings import Failure
-from ..worker import explain
+from ..solving.worker import explain
+from ..system.files import write_output
 
 
 def display_name(path: str) -> str:

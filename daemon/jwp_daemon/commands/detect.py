@@ -12,10 +12,10 @@ from typing import Any
 
 from jwp_formats.errors import printable
 
-from ..files import read_source, write_output
-from ..pipeline import parse
 from ..settings import Failure, settings_from
-from ..survey import Survey, survey
+from ..solving.pipeline import parse
+from ..solving.survey import Survey, survey
+from ..system.files import read_source, write_output
 from . import blaming, check_outputs, display_name, warn
 
 MOST_LISTED = 8
@@ -37,7 +37,7 @@ def detect(arguments: Namespace) -> int:
         found = survey(problem)
     warn(path, problem.warnings)
     if kind:
-        from ..plot import draw
+        from .plot import draw
 
         with blaming(arguments.plot):
             title = printable(os.path.basename(display_name(path)))

@@ -11,10 +11,10 @@ from contextlib import suppress
 
 from jwp_formats.report import new_report
 
-from ..jobs import Job, Run, fresh_scratch
-from ..processes import Child, adopt_orphans, catching, wait_readable
 from ..settings import installed_backends, settings_from
-from ..worker import work_on
+from ..solving.jobs import Job, Run, fresh_scratch
+from ..solving.worker import work_on
+from ..system.processes import Child, adopt_orphans, catching, wait_readable
 from . import check_outputs, conclude, display_name
 
 PROGRESS_AFTER_SECONDS, PROGRESS_EVERY_SECONDS = 0.5, 0.2

@@ -13,11 +13,11 @@ from jwp_formats.maps import read_map
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.report import new_report
 
-from .. import handover
-from ..files import read_source, write_output
-from ..jobs import Job
-from ..pipeline import parse
 from ..settings import Settings, settings_from
+from ..solving import handover
+from ..solving.jobs import Job
+from ..solving.pipeline import parse
+from ..system.files import read_source, write_output
 from . import blaming, check_outputs, conclude, display_name, warn
 
 

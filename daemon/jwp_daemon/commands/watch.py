@@ -7,7 +7,6 @@ from argparse import Namespace
 from collections.abc import Callable
 from importlib.util import find_spec
 
-from ..processes import catching, core_count
 from ..service.config import read_config
 from ..service.daemon import Daemon
 from ..service.executors import Executor, LocalPool
@@ -23,6 +22,7 @@ from ..settings import (
     settings_from,
     watch_settings_from,
 )
+from ..system.processes import catching, core_count
 from . import blaming
 
 LARGEST_CONFIG = 1 << 20

@@ -9,7 +9,7 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 
-from ..files import digest_of
+from ..system.files import digest_of
 from .names import is_job_name
 from .publishing import result_paths
 from .readiness import Signature

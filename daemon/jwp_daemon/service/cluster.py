@@ -23,11 +23,11 @@ from jwp_formats.errors import InputError
 from jwp_formats.report import new_report
 
 from .. import __version__
-from ..files import read_source
-from ..jobs import Job, Outcome
-from ..processes import Receiver
 from ..settings import Settings
-from ..worker import explain
+from ..solving.jobs import Job, Outcome
+from ..solving.worker import explain
+from ..system.files import read_source
+from ..system.processes import Receiver
 from .logs import log
 
 MOST_BYTES_IN_FLIGHT = 256 << 20  # a larger file travels alone

@@ -12,8 +12,8 @@ from itertools import chain
 from jwp_formats.report import Report
 
 from .. import __version__
-from ..processes import StopRequest, wait_readable
 from ..settings import Failure, Settings, WatchSettings
+from ..system.processes import StopRequest, wait_readable
 from .audit import Audit
 from .dropbox import Dropbox
 from .executors import Executor

@@ -8,9 +8,9 @@ from typing import Protocol
 
 import psutil
 
-from ..jobs import Job, Outcome, Run
-from ..processes import Receiver, describe_exit
-from ..worker import WarmWorker
+from ..solving.jobs import Job, Outcome, Run
+from ..solving.worker import WarmWorker
+from ..system.processes import Receiver, describe_exit
 
 LARGEST_IDLE_WORKER = 160 << 20  # bytes; past it, what one job left behind would count against the next
 RESPAWN_SECONDS = 1.0  # after a worker that did not even start

@@ -12,7 +12,7 @@ from contextlib import suppress
 
 from jwp_formats.report import Report, answer_lines, report_bytes
 
-from ..files import sync_path, write_durably
+from ..system.files import sync_path, write_durably
 from .names import backup, derived, next_backup_number
 from .spool import FOLDERS, Claim, Spool
 

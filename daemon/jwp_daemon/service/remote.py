@@ -6,9 +6,9 @@ import pickle
 import threading
 from contextlib import suppress
 
-from ..jobs import fresh_scratch
-from ..processes import wait_readable
 from ..settings import Failure, installed_backends
+from ..solving.jobs import fresh_scratch
+from ..system.processes import wait_readable
 from .executors import LocalPool
 
 CANCEL_CHECK_SECONDS = 0.5

@@ -14,8 +14,8 @@ import shutil
 import time
 from contextlib import suppress
 
-from ..files import replace_file, sync_path
 from ..settings import Failure
+from ..system.files import replace_file, sync_path
 
 SPOOL_VERSION = 1
 PRIVATE = ".jwp"

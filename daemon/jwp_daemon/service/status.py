@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 
 from jwp_formats.report import new_report
 
-from ..files import replace_file
+from ..system.files import replace_file
 from .names import is_job_name
 from .spool import PRIVATE, Spool
 

@@ -15,9 +15,9 @@ from enum import Enum
 from jwp_formats.errors import printable
 from jwp_formats.report import Report, new_report
 
-from ..files import digest_of
-from ..jobs import Job, Outcome
 from ..settings import Settings
+from ..solving.jobs import Job, Outcome
+from ..system.files import digest_of
 from .logs import log
 from .names import backup, next_backup_number
 from .publishing import (

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from jwp_core.costs import INFINITY, Cost
-from jwp_core.ragged import Array, Ragged, ranks_within
+from jwp_core.model.costs import INFINITY, Cost
+from jwp_core.model.ragged import Array, Ragged, ranks_within
 
 from ..builder import Call, Definition
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import product
 
-from jwp_core.costs import INFINITY, Cost
+from jwp_core.model.costs import INFINITY, Cost
 
 from ..builder import Call, Definition
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from jwp_core.costs import INFINITY, Cost
-from jwp_core.ragged import Ragged, ranks_within
+from jwp_core.model.costs import INFINITY, Cost
+from jwp_core.model.ragged import Ragged, ranks_within
 
 from ..builder import Builder, Call, Definition
 

@@ -9,7 +9,7 @@ from collections import Counter
 from collections.abc import Callable, Sequence
 from itertools import accumulate
 
-from jwp_core.costs import INFINITY, Cost
+from jwp_core.model.costs import INFINITY, Cost
 
 from ..builder import Builder, Call, Definition
 

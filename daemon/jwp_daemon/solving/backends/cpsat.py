@@ -1,0 +1,89 @@
+"""OR-Tools' CP-SAT. It gets the cliques that cover the hard pairs, and counts as linear constraints."""
+
+from __future__ import annotations
+
+import math
+from typing import Any
+
+import numpy as np
+from ortools.sat.python import cp_model
+
+from jwp_core.model.components import find_components
+from jwp_core.model.costs import BAN
+from jwp_core.model.instance import Instance
+from jwp_core.model.ragged import Indexes
+from jwp_core.recognise.cross_free import cover_by_cliques
+
+from ...system.processes import core_count
+from . import LARGEST_EXACT_FLOAT, Claim, Task, Tell
+
+
+def race(task: Task, tell: Tell) -> None:
+    for index, piece in task.open_pieces(tell, largest_cost=LARGEST_EXACT_FLOAT):
+        _solve(index, piece, tell)
+
+
+def _solve(index: int, piece: Instance, tell: Tell) -> None:
+    model, literals = _build(piece)
+
+    def chosen(source: Any) -> Indexes:
+        return np.flatnonzero([source.boolean_value(literal) for literal in literals]).astype(np.int32)
+
+    class Listener(cp_model.CpSolverSolutionCallback):
+        def on_solution_callback(self) -> None:
+            tell(Claim(index, chosen(self), max(0, math.floor(self.best_objective_bound))))
+
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers = max(4, min(8, core_count() - 2))  # fewer leave out the core and LP searches
+    solver.parameters.catch_sigint_signal = False
+    solver.parameters.absolute_gap_limit = 0
+    status = solver.solve(model, Listener())
+    if status == cp_model.OPTIMAL:
+        tell(Claim(index, chosen(solver), round(solver.objective_value)))
+    elif status == cp_model.INFEASIBLE:
+        tell(Claim(index, lower=BAN))
+    else:
+        raise RuntimeError(f"it ended as {solver.status_name(status)}")
+
+
+def _build(piece: Instance) -> tuple[cp_model.CpModel, list[Any]]:
+    model = cp_model.CpModel()
+    literals: list[Any] = []
+    for size in piece.sizes.tolist():
+        values = [model.new_bool_var("") for _ in range(1 if size == 2 else size)]
+        literals += [~values[0], values[0]] if size == 2 else values
+        if size != 2:
+            model.add_exactly_one(values)
+    objective: list[tuple[Any, int]] = []
+
+    def forbid(points: list[int], weight: int) -> None:
+        clause = [~literals[point] for point in points]
+        if weight != BAN and len(points) == 1:
+            objective.append((literals[points[0]], weight))
+            return
+        if weight != BAN:
+            objective.append((model.new_bool_var(""), weight))
+            clause.append(objective[-1][0])
+        model.add_bool_or(clause)
+
+    for point in np.flatnonzero(piece.unary).tolist():
+        forbid([point], int(piece.unary[point]))
+    cliques, clique_weights, _ = cover_by_cliques(piece, find_components(piece))
+    for clique in cliques.take(clique_weights == BAN).tolist():
+        model.add_at_most_one(literals[point] for point in clique)
+    soft = piece.pair_weights != BAN
+    rows = [*piece.pairs[soft].tolist(), *piece.nogoods.tolist()]
+    for points, weight in zip(rows, [*piece.pair_weights[soft].tolist(), *piece.weights.tolist()]):
+        forbid(points, weight)
+    for members, table in zip(piece.sets.tolist(), piece.tables.tolist()):
+        total = cp_model.LinearExpr.sum([literals[point] for point in members])
+        allowed = [count for count, cost in enumerate(table) if cost != BAN]
+        if any(table[count] for count in allowed):
+            flags = [model.new_bool_var("") for _ in allowed]
+            model.add_exactly_one(flags)
+            model.add(total == cp_model.LinearExpr.weighted_sum(flags, allowed))
+            objective += [(flag, table[count]) for flag, count in zip(flags, allowed)]
+        else:
+            model.add_linear_expression_in_domain(total, cp_model.Domain.from_values(allowed))
+    model.minimize(cp_model.LinearExpr.weighted_sum([term for term, _ in objective], [cost for _, cost in objective]))
+    return model, literals

@@ -1,0 +1,127 @@
+"""What structure an instance has, and what stands in the way of more, in the file's own numbering."""
+
+from __future__ import annotations
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
+
+from jwp_core.flow.laminar import Optimum
+from jwp_core.model.components import split_into_pieces
+from jwp_core.model.costs import BAN, INFINITY, Cost
+from jwp_core.model.ragged import Mask
+from jwp_core.paper.joint_winner import BrokenTriangle, HigherArity, Verdict, check_jwp
+from jwp_core.recognise.cross_free import Family
+from jwp_core.recognise.relaxation import is_nearly_a_flow, relax
+from jwp_core.reduction import Reduction
+from jwp_formats.problem import Problem
+
+from .pipeline import describe_conflict, point_name, solved_parts
+
+DETECT_SCHEMA = 1
+MOST_EXAMPLES = 5
+Survey = dict[str, Any]
+
+
+def survey(problem: Problem) -> Survey:
+    instance, in_flows = problem.instance(), Counter[str]()
+    verdict = check_jwp(instance)
+    reduction = Reduction(instance, on_flow=lambda family, which: in_flows.update(_kinds(problem, family, which))).run()
+    witness = _witness(problem, verdict)
+    parts, rest = _open_parts(problem, reduction) if not reduction.finished else ([], None)
+    return {
+        "schema": DETECT_SCHEMA,
+        "format": problem.format,
+        "variables": problem.variable_count,
+        "terms": problem.term_count,
+        "jwp": verdict.jwp,
+        "z_free": verdict.z_free,
+        "witness": None if verdict.jwp else witness,
+        "z_witness": witness if verdict.jwp else None,
+        "flow_sets": dict(+in_flows),
+        "presolve": dict(+reduction.statistics),
+        "parts": solved_parts(reduction) + parts,
+        "rest": rest,
+        "infeasible": reduction.infeasible,
+        "conflict": reduction.conflict and describe_conflict(problem, reduction.conflict),
+        "warnings": problem.warnings,
+    }
+
+
+def _witness(problem: Problem, verdict: Verdict) -> dict[str, Any] | None:
+    if (found := verdict.witness) is None:
+        return None
+    first = problem.instance().first
+    if isinstance(found, HigherArity):
+        return {"kind": "higher-arity", "variables": [problem.assignment(int(first[v]))[0] for v in found.variables]}
+    named = [problem.assignment(int(first[variable]) + value) for variable, value in found.assignments]
+    witness = {
+        "kind": "triangle" if isinstance(found, BrokenTriangle) else "z-configuration",
+        "assignments": [{"variable": variable, "value": value} for variable, value in named],
+        "costs": [_shown(cost) for cost in found.costs],
+    }
+    if isinstance(found, BrokenTriangle) and problem.format == "wcnf":
+        clause = [-variable if value else variable for variable, value in named[::2]]
+        return witness | {"weak_clause": clause, "needs_weight": _shown(min(found.costs[:2]))}
+    return witness
+
+
+def _shown(cost: Cost) -> int | str:
+    return "inf" if cost == INFINITY else int(cost)
+
+
+def _kinds(problem: Problem, family: Family, which: Mask) -> Counter[str]:
+    """How many of these sets are of each kind."""
+    cliques, nogoods, counts = family.by_kind(which)
+    instance, tables = family.instance, family.instance.tables
+    encoded = (tables.sizes == 2) & (tables.count(tables.items != 0) == 0)
+    hard_cliques, hard_nogoods = family.clique_weights == BAN, instance.weights == BAN
+    long = (
+        ("at-least-one set", "soft at-least-one set") if problem.format == "wcnf" else ("banned tuple", "priced tuple")
+    )
+    return Counter(
+        {
+            long[0]: int((nogoods & hard_nogoods).sum()),
+            long[1]: int((nogoods & ~hard_nogoods).sum()),
+            "at-most-one set": int((cliques & hard_cliques).sum() + (counts & encoded).sum()),
+            "soft at-most-one set": int((cliques & ~hard_cliques).sum()),
+            "counting set": int((counts & ~encoded).sum()),
+        }
+    )
+
+
+def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+    """Splits the rest as the race would. A relaxation that is infeasible refutes the reduction."""
+    components, variables, placed, left_out = (Counter[str]() for _ in range(4))
+    covered = total = 0
+    examples: list[list[object]] = []
+    lower, conflict = reduction.rest.constant, None
+    for piece in split_into_pieces(reduction.rest):
+        family, outcome = relax(piece.instance)
+        if isinstance(outcome, Optimum):
+            lower += outcome.cost
+        else:
+            conflict = outcome.renamed(piece.points)
+        route = "branch" if is_nearly_a_flow(family) or not isinstance(outcome, Optimum) else "backend"
+        components[route] += piece.components
+        variables[route] += len(piece.variables)
+        placed += _kinds(problem, family, family.placed)
+        left_out += _kinds(problem, family, ~family.placed)
+        covered, total = covered + int(family.terms[family.placed].sum()), total + int(family.terms.sum())
+        for index in np.flatnonzero(~family.placed)[: MOST_EXAMPLES - len(examples)].tolist():
+            points = piece.points[family.sets[index]]
+            for step in reversed(reduction.steps):
+                points = step.origin[points]
+            examples.append([point_name(problem, point) for point in points.tolist()])
+    if conflict or lower >= reduction.rest.bound:
+        reduction.refute(conflict)
+    parts = [{"route": route, "components": components[route], "variables": variables[route]} for route in components]
+    return parts, {
+        "variables": variables.total(),
+        "coverage": covered / total if total else 1.0,
+        "lower_bound": None if reduction.infeasible else lower,
+        "covered_sets": dict(placed),
+        "left_out_sets": dict(left_out),
+        "left_out_examples": examples,
+    }

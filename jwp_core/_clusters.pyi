@@ -1,7 +1,0 @@
-from .costs import Costs
-from .ragged import Indexes, Mask
-
-def grow(
-    pairs: Indexes, weights: Costs, variable_of: Indexes, /
-) -> tuple[Indexes, Indexes, Costs, Indexes, Mask, Indexes]: ...
-def highest_marked(parent: Indexes, marked: Mask, /) -> Indexes: ...

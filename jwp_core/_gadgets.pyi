@@ -1,3 +1,0 @@
-from .ragged import Array, Indexes, Mask, Ragged
-
-def all_conflict(entries: Ragged, ranks: Indexes, implications: Ragged, sizes: Array, opposite: Indexes, /) -> Mask: ...

@@ -1,6 +1,0 @@
-from .ragged import Array, Indexes, Mask, Ragged
-
-def place(
-    sets: Ragged, order: Indexes, opposite: Indexes, component: Indexes, budgets: Array, /
-) -> tuple[Mask, Mask]: ...
-def nest(sets: Ragged, order: Indexes, mirrored: Mask, opposite: Indexes, /) -> tuple[Indexes, Indexes] | None: ...

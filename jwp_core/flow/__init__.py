@@ -1,0 +1,1 @@
+"""Laminar problems, and the min-cost flow that solves them."""

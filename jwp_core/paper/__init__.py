@@ -1,0 +1,1 @@
+"""The paper: the JWP test, the Z-free form, completion, intersection and applications."""

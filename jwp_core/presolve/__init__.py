@@ -1,0 +1,1 @@
+"""Local rules that keep the optimum and may uncover structure."""

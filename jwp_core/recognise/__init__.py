@@ -1,0 +1,1 @@
+"""Finds the sets and counts that clauses stand for, and the flow that they make."""

@@ -1,0 +1,3 @@
+from ..model.ragged import Array, Indexes, Mask, Ragged
+
+def all_conflict(entries: Ragged, ranks: Indexes, implications: Ragged, sizes: Array, opposite: Indexes, /) -> Mask: ...

@@ -1,0 +1,87 @@
+"""Says in users' terms why a flow is infeasible."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..flow.laminar import Overload
+from ..flow.network import count_limits
+from ..model import _graphs
+from ..model.costs import BAN
+from ..model.instance import Instance
+from ..model.ragged import Indexes, Mask, Ragged, mask_of
+from ..paper.clusters import Clusters, as_laminar
+from .cross_free import Family
+
+
+class Conflict(NamedTuple):
+    """Each row of `needing` asks for some of its points, and each row of `allowing` limits them."""
+
+    message: str
+    needing: Ragged
+    allowing: Ragged
+
+    def renamed(self, origin: Indexes) -> Conflict:
+        return Conflict(self.message, *(rows.with_items(origin[rows.items]) for rows in self[1:]))
+
+
+def plain_conflict(message: str) -> Conflict:
+    return Conflict(message, Ragged.of(), Ragged.of())
+
+
+def explain_clusters(instance: Instance, clusters: Clusters, overload: Overload) -> Conflict:
+    top = np.append(clusters.highest(mask_of(overload.at_most, len(clusters.parent))), -1)[clusters.leaf]
+    points = np.flatnonzero(top >= 0).astype(np.int32)
+    sets = Ragged.grouped(top[points], points, len(clusters.parent))
+    room = count_limits(as_laminar(instance, clusters).tables)[1][sets.sizes > 0].sum()
+    return explain(instance, Ragged.of(), 0, sets.take(sets.sizes > 0), int(room), clauses=False)
+
+
+def explain_family(family: Family, nodes: Indexes, overload: Overload) -> Conflict:
+    instance = family.instance
+    at_most, at_least = nodes[overload.at_most], nodes[overload.at_least]
+    upper = mask_of(
+        np.append(at_most[~family.mirrored[at_most]], at_least[family.mirrored[at_least]]), len(family.sets)
+    )
+    lower = mask_of(np.append(at_most, at_least), len(family.sets)) & ~upper
+    limited, allowed = family.sets.take(upper), count_limits(family.tables(upper))[1]
+    required, needed = family.sets.take(lower), count_limits(family.tables(lower))[0]
+    clauses = _read_as_clauses(instance, limited, allowed == limited.sizes - 1)
+    written = limited.take(clauses)
+    needing = Ragged.joined([written.with_items(instance.opposite[written.items]), required])
+    need, room = len(written) + int(needed.sum()), int(allowed[~clauses].sum())
+    return explain(instance, needing, need, limited.take(~clauses), room, clauses=not len(required))
+
+
+def explain(instance: Instance, needing: Ragged, need: int, allowing: Ragged, room: int, *, clauses: bool) -> Conflict:
+    """Gives figures only after checking that they are a proof as they stand."""
+    outside = (instance.unary != BAN) & ~mask_of(allowing.items, instance.point_count)
+    allow = f"{_these(len(allowing), 'set')} allow{'s' * (len(allowing) == 1)} {room}"
+    if not len(needing):
+        confined = int((~instance.touched_by(np.flatnonzero(outside))).sum())
+        if len(allowing) and confined > room:
+            return Conflict(f"{_these(confined, 'variable')} need {confined} places and {allow}", needing, allowing)
+    elif need > room and not outside[needing.items].any() and np.bincount(needing.items).max() == 1:
+        kind, things = ("clause", "true literals") if clauses else ("set", "values")
+        asks = f"{_these(len(needing), kind)} need{'s' * (len(needing) == 1)} {need} {things}"
+        return Conflict(f"{asks} and {allow}", needing, allowing)
+    if total := len(needing) + len(allowing):
+        return Conflict(f"no assignment keeps the limits of {_these(total, 'set')}", needing, allowing)
+    return plain_conflict("every value of some variable is forbidden")
+
+
+def _these(count: int, noun: str) -> str:
+    return f"this {noun}" if count == 1 else f"these {count} {noun}s"
+
+
+def _read_as_clauses(instance: Instance, sets: Ragged, nogood: Mask) -> Mask:
+    """Which sets are best read as "at least one". A binary clause is also "at most one", so its neighbours decide."""
+    clause: Mask = nogood & (sets.count(instance.opposite[sets.items] < 0) == 0)
+    pair: Mask = clause & (sets.sizes == 2)
+    opposites = sets.with_items(instance.opposite[sets.items])
+    points = np.arange(instance.point_count, dtype=np.int32)
+    sign, total = _graphs.connect(len(points), points, instance.pairs[:0], [sets, opposites.keep(opposites.items >= 0)])
+    wanted = mask_of(sign[np.append(opposites.take(clause & ~pair).heads, sets.take(~clause).heads)], total)
+    return clause & ~(pair & wanted[sign[sets.heads]])

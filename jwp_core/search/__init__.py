@@ -1,0 +1,1 @@
+"""What is tried on the rest: branching on the flow bound, and local search."""

@@ -1,0 +1,19 @@
+from ..model.costs import Costs
+from ..model.instance import Instance
+from ..model.ragged import Array, Indexes, Ragged
+
+class Search:
+    best: Indexes
+    def __init__(
+        self,
+        instance: Instance,
+        terms: Ragged,
+        weights: Costs,
+        uses: Ragged,
+        shapes: tuple[Ragged, Array],
+        steps: Array,
+        start: Indexes,
+        seed: int,
+        /,
+    ) -> None: ...
+    def run(self, work: int, /) -> bool: ...
