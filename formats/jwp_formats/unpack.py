@@ -1,4 +1,4 @@
-"""Compression, told from the content."""
+"""Compression: told from the content when reading, and from the name when writing."""
 
 from __future__ import annotations
 
@@ -33,6 +33,28 @@ def unpack(data: bytes, limits: Limits) -> bytes:
                 data = _collect(name, chunks, data, packed_size, limits)
                 break
     return data
+
+
+def pack_for(name: str, content: bytes) -> bytes:
+    """Compressed as the name's last suffix says, or else unchanged. Equal content gives equal bytes."""
+    name = name.lower()
+    if name.endswith(".gz"):
+        import gzip
+
+        return gzip.compress(content, 6, mtime=0)
+    if name.endswith((".xz", ".lzma")):
+        import lzma
+
+        return lzma.compress(content, lzma.FORMAT_XZ if name.endswith(".xz") else lzma.FORMAT_ALONE)
+    if name.endswith(".bz2"):
+        import bz2
+
+        return bz2.compress(content)
+    if name.endswith(".zst"):
+        import zstandard
+
+        return zstandard.ZstdCompressor(write_checksum=True).compress(content)
+    return content
 
 
 def _collect(
