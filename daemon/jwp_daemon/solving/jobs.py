@@ -32,6 +32,7 @@ class Job(NamedTuple):
     untrusted_path: bool = False  # never follow a link or wait on a pipe
     with_digest: bool = True
     scratch: str = ""  # a folder that the worker may create; it is removed afterwards
+    spent: float = 0.0  # seconds of the time limit that earlier attempts have used
 
 
 class Outcome(NamedTuple):
@@ -52,12 +53,17 @@ class Run:
         self.started = time.monotonic()
         self.stop_reason: str | None = None
         self.outcome: Outcome | None = None
-        self._deadline = self.started + (job.settings.time_limit or float("inf"))
+        self._deadline = self.started + (job.settings.time_limit or float("inf")) - job.spent
         self._memory_check = self.started if job.settings.memory_limit else float("inf")
 
     @property
     def seconds_to_next_check(self) -> float:
         return min(self._deadline, self._memory_check) - time.monotonic()
+
+    def so_far(self) -> Outcome:
+        """The best model yet, for whoever must answer if this machine is lost. It claims no proof."""
+        model = self.extras.get("model")
+        return Outcome(self.report | {"status": "unknown" if model is None else "satisfiable"}, model)
 
     def stop(self, reason: str) -> None:
         if self.stop_reason is None:
