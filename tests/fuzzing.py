@@ -33,8 +33,8 @@ from jwp_formats.limits import Limits
 from jwp_formats.maps import read_map
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
+from keyword_files import random_file
 from test_cases import REFUSED, SOLVED
-from test_keywords import random_file
 
 LIMITS = Limits(max_bytes=1 << 20, max_variables=5000, max_domain=200, max_expansion=100_000)
 NUMBERS = [

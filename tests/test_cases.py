@@ -41,6 +41,11 @@ SOLVED = {
     "alldiff-dec.wcsp": ("t 3 1 1 99 / 1 1 1 / 3 0 1 2 -1 salldiff dec 5", 15),
     "alldiff-too-few.wcsp": ("t 3 2 1 9 / 2 2 2 / 3 0 1 2 -1 salldiff var 9", inf),
     "alldiff-too-few-but-cheap.wcsp": ("t 3 2 1 9 / 2 2 2 / 3 0 1 2 -1 salldiff var 1", 1),
+    "knapsack-three-values.wcsp": (
+        "k 2 3 3 100 / 3 3 / 2 0 1 -1 knapsack 2 1 1 / 1 0 0 3 / 0 0 / 1 5 / 2 1 / 1 1 0 3 / 0 0 / 1 5 / 2 9",
+        10,
+    ),
+    "wregular-no-start.wcsp": ("w 2 2 1 100 / 2 2 / 2 0 1 -1 wregular 1 0 1 0 0 2 0 0 0 1 0 1 0 2", 2),
     "undeclared-state.wcsp": ("t 1 2 1 9 / 2 / 1 0 -1 wregular 1 1 0 0 1 5 2 1 0 1 5 1", 3),
 }
 REFUSED = {

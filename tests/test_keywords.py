@@ -1,144 +1,99 @@
 """Every .wcsp keyword: its definition against toulbar2, and what it is solved as against its definition."""
 
 import itertools
-import json
 import random
-import subprocess
-import sys
 from math import inf
 
 import numpy as np
 import pytest
 
-from commands import optimum_of
+from commands import lines, optimum_of
 from jwp_core.reduction import Reduction
+from jwp_formats.errors import InputError
 from jwp_formats.keywords import READERS
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
-
-BOUND = 1000
-BINARY = (">=", ">", "<=", "<", "=", "disj", "sdisj")
-TOULBAR2 = """
-import json, os, sys, pytoulbar2
-answers = []
-for path in sys.argv[2:]:
-    reading, writing = os.pipe()
-    if not os.fork():
-        try:
-            network = pytoulbar2.CFN()
-            try:
-                network.Read(path)
-                result = network.Solve()
-            except network.Contradiction:
-                result = None
-            os.write(writing, b"%r" % (round(result[1]) if result else -1))
-        finally:
-            os._exit(0)
-    os.close(writing)
-    answers.append(int(os.read(reading, 99) or -2))
-    os.close(reading)
-    os.wait()
-json.dump(answers, open(sys.argv[1], "w"))
-"""
+from keyword_files import BINARY, EDGES, random_file, toulbar2_optima
 
 
-def parameters(rng, name, arity, size):
-    cost, penalty = rng.randint(1, 9), [rng.choice(["hard", "lin", "quad"]), rng.choice([2, 5, BOUND])]
-    some = lambda: rng.sample(range(size), rng.randint(1, size - 1))  # noqa: E731
-    listed = lambda rows: [len(rows), *rows]  # noqa: E731
-    low = rng.randint(0, 2)
-    span = [low, rng.randint(low, arity)]
-    quotas = [[value, least := rng.randint(0, 1), least + rng.randint(0, 2)] for value in some()]
-    weight = lambda: rng.randint(-9, 9)  # noqa: E731
-    if name in BINARY:
-        lengths = [rng.randint(1, 2), rng.randint(1, 2)]
-        special = {"disj": [*lengths, rng.choice([cost, BOUND])], "sdisj": [*lengths, size - 1, size - 1, cost, 3]}
-        return special.get(name, [rng.randint(-1, 1), rng.randint(0, 3)])
-    if name == "sgcc":
-        mode = rng.choice(["var", "dec", "wdec"])
-        return [
-            mode,
-            cost,
-            listed([quota + [rng.randint(1, 5), rng.randint(1, 5)] * (mode == "wdec") for quota in quotas]),
-        ]
-    if name == "wregular":
-        moves = [[state, value, rng.randrange(3), rng.randint(0, 4)] for state in range(3) for value in range(size)]
-        return [
-            3,
-            1,
-            0,
-            1,
-            listed([[state, rng.randint(0, 3)] for state in (0, 2)]),
-            listed(rng.sample(moves, len(moves) - 1)),
-        ]
-    return {
-        "salldiff": [rng.choice(["var", "dec", "decbi"]), cost],
-        "salldiffdp": ["var", cost],
-        "salldiffkp": ["hard", BOUND],
-        "alldiff": [listed(some()[: rng.randint(0, 1)]), 0],
-        "walldiff": penalty,
-        "walldifferent": penalty,
-        "sgccdp": ["var", cost, listed(quotas)],
-        "sgcckp": ["hard", BOUND, listed(quotas)],
-        "gcc": [listed(quotas), 0],
-        "wgcc": [penalty, listed(quotas)],
-        "samong": ["var", cost, span, listed(some())],
-        "samongdp": ["var", cost, span, listed(some())],
-        "wamong": [penalty, listed(some()), span],
-        "clique": [1, [listed(some()) for _ in range(arity)]],
-        "knapsack": [weight(), [weight() for _ in range(arity)]],
-        "knapsackp": [weight(), [listed([[value, weight()] for value in some()]) for _ in range(arity)]],
-        "knapsackv": [weight(), listed([[v, value, weight()] for v in range(arity) for value in some()])],
-        "wsum": [penalty, rng.choice(["==", "!=", "<=", "<", ">=", ">"]), rng.randint(1, 6)],
-    }[name]
-
-
-def words(tree):
-    return " ".join(map(words, tree)) if isinstance(tree, list) else str(tree)
-
-
-def random_file(rng, name, pinned=False):
-    """With `pinned`, unary costs of the bound leave one assignment."""
-    arity, size = 2 if name in BINARY else 4, 2 if name == "knapsack" else rng.randint(3, 4)
-    size = 4 if "alldiff" in name and name[0] != "w" and pinned is not None else size
-    rows = [["t", arity, size, arity + 1, BOUND], [size] * arity]
-    rows.append([arity, list(range(arity)), -1, name, parameters(rng, name, arity, size)])
-    for v in range(arity):
-        kept = [rng.randrange(size)] if pinned else range(size)
-        rows.append([1, v, BOUND, len(kept), [[value, rng.randint(0, 9)] for value in kept]])
-    return ("\n".join(map(words, rows)) + "\n").encode()
+def cost_of(problem, values):
+    try:
+        return problem.cost(np.array(values, int))
+    except InfeasibleError:
+        return inf
 
 
 def by_definition(problem):
-    def cost(values):
-        try:
-            return problem.cost(np.array(values))
-        except InfeasibleError:
-            return inf
+    return min(cost_of(problem, values) for values in itertools.product(*map(range, problem.sizes)))
 
-    return min(map(cost, itertools.product(*map(range, problem.sizes))))
+
+def files_at_the_edges(name, each):
+    """Each as edge, text and problem. What jwp refuses is left out, and is never an ordinary file."""
+    rng = random.Random(name)
+    for edge, number in itertools.product(EDGES, range(each)):
+        if edge.startswith("arity") and name in BINARY:
+            continue
+        text = random_file(rng, name, edge, pinned=number % 2)
+        try:
+            yield edge, text, read_problem(text, "a.wcsp")
+        except InputError as error:
+            assert "twice" in error.cause or "tolerance is negative" in error.cause, text
 
 
 @pytest.mark.parametrize("name", READERS)
 def test_solved_as_defined(name):
-    rng = random.Random(name)
-    for pinned in (None, False, True) * 6:
-        text = random_file(rng, name, pinned)
-        problem = read_problem(text, "a.wcsp")
+    for _, text, problem in files_at_the_edges(name, 2):
         assert optimum_of(problem) == by_definition(problem), text
 
 
 @pytest.mark.parametrize("name", READERS)
-def test_defined_as_in_toulbar2(name, tmp_path):
+def test_defined_as_in_toulbar2_unless_a_warning_says_otherwise(name, tmp_path):
     pytest.importorskip("pytoulbar2")
-    rng = random.Random(name)
-    texts = [random_file(rng, name, pinned) for pinned in (False, True, True) * 8]
-    for number, text in enumerate(texts):
-        (tmp_path / f"{number}.wcsp").write_bytes(text)
-    paths = [tmp_path / f"{number}.wcsp" for number in range(len(texts))]
-    subprocess.run([sys.executable, "-c", TOULBAR2, tmp_path / "answers", *paths], capture_output=True, check=True)
-    for text, theirs in zip(texts, json.loads((tmp_path / "answers").read_text()), strict=True):
-        assert by_definition(read_problem(text, "a.wcsp")) == (inf if theirs == -1 else theirs), text
+    files = [
+        (text, problem)
+        for edge, text, problem in files_at_the_edges(name, 2)
+        if (edge != "intervals" or name in BINARY) and not any("where toulbar2" in w for w in problem.warnings)
+    ]
+    optima = toulbar2_optima([text for text, _ in files], tmp_path)
+    compared = [(*file, theirs) for file, theirs in zip(files, optima, strict=True) if theirs is not None]
+    assert len(compared) >= 16
+    for text, problem, theirs in compared:
+        assert by_definition(problem) == theirs, text
+
+
+@pytest.mark.parametrize(
+    ("sizes", "function", "values", "cost", "warning"),
+    [
+        ("3 3", "knapsack 2 1 1", [2, 0], inf, "only the value 1"),
+        ("3 3", "knapsack 0 -1 -1", [2, 2], 0, "only the value 1"),
+        ("2 2", "wregular 2 0 1 1 0 2 0 0 1 1 1 0 1 2", [0, 0], 3, "every state is one"),
+        ("2 2", "wgcc lin 1 1 0 3 0", [0, 1], 2, "never met"),
+        ("2 2", "sgcc dec 1 1 0 2 1", [0, 1], inf, "never met"),
+        ("2 2", "sgcc dec 5 2 0 0 0 0 0 1", [0, 0], 5, "the last bounds count"),
+        ("2 2", "sgccdp var 5 2 0 0 0 0 0 1", [0, 0], 15, None),
+        ("2 2", "samong var 5 -1 0 2 -1 1", [1, 1], 10, None),
+        ("2 2", "wsum var 5 == 0", [1, 1], 10, None),
+        ("2 2", "wamong hard 5 1 0 -1 2", [1, 1], 0, "counts as 0"),
+        ("2 2", "salldiffkp hardeq 99", [1, 1], inf, None),
+        ("2 2", "salldiffkp hard 5", [1, 1], inf, "hard all the same"),
+        ("2 2", "gcc 1 2 1 1 0", [1, 1], inf, "none of its variables has"),
+        ("2 2", "gcc 1 0 0 0 0", [1, 1], 0, "no room"),
+        ("2 2", "clique 1 2 0 0 1 0", [0, 1], 0, "counts once"),
+        ("2 2 2", "clique 1 1 0 1 0 1 0", [0, 0, 1], inf, "enforced"),
+        ("", "wsum lin 5 == 2", [], 10, "no variables"),
+    ],
+)
+def test_edges(sizes, function, values, cost, warning):
+    count = len(values)
+    scope = " ".join(map(str, range(count)))
+    problem = read_problem(lines(f"t {count} 3 1 99 / {sizes} / {count} {scope} -1 {function}"), "a.wcsp")
+    assert cost_of(problem, values) == cost
+    assert [warning in text for text in problem.warnings] == [True] * bool(warning)
+
+
+def test_a_function_on_the_line_of_a_knapsack_is_read_with_a_warning():
+    problem = read_problem(lines("t 1 2 2 99 / 2 / 1 0 -1 knapsack 1 1 1 0 7 0"), "a.wcsp")
+    assert optimum_of(problem) == 7 and "shares its line" in problem.warnings[0]
 
 
 def test_a_knapsack_too_large_for_a_diagram(monkeypatch):

@@ -22,6 +22,7 @@ from jwp_formats.reader import read_problem
 from jwp_formats.report import answer_lines, new_report
 from jwp_formats.wcnf import write_wcnf
 from jwp_formats.wcsp_writer import write_wcsp
+from keyword_files import EDGES, random_file, toulbar2_optima
 from reference import from_clauses, random_model
 
 
@@ -64,6 +65,21 @@ def test_wcsp_and_the_encoding_keep_the_optimum():
         truth, cost = rc2.solve(formula, lambda _: None)
         total = inf if truth is None or encoding.offset + cost >= model.bound else encoding.offset + cost
         assert total == model.optimum()
+
+
+def test_toulbar2_reads_our_wcsp_as_we_mean_it(tmp_path):
+    pytest.importorskip("pytoulbar2")
+    rng = random.Random(4)
+    instances = [random_model(rng, values=4, arity=5, counts=4).instance() for _ in range(150)]
+    for edge in EDGES:
+        for name in ("salldiff", "sgcc", "wamong", "knapsackp", "wsum", "wregular"):
+            instances.append(read_problem(random_file(rng, name, edge), "a.wcsp").instance())
+    pieces = [piece for piece in map(normalise, instances) if piece.variable_count and piece.ceiling() < 2**53]
+    texts = [write_wcsp(piece, min(piece.bound, piece.ceiling() + 1)) for piece in pieces]
+    assert len(texts) > 150
+    for text, theirs in zip(texts, toulbar2_optima(texts, tmp_path), strict=True):
+        ours = read_problem(text, "a.wcsp")
+        assert not ours.warnings and optimum_of(ours) == theirs, text
 
 
 def test_answers():

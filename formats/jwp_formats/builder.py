@@ -109,10 +109,28 @@ class Call(NamedTuple):
         return [self.builder.points(variable) for variable in self.scope]
 
     def values(self) -> list[int]:
-        return [self.tokens.natural("a value") for _ in range(self.tokens.length("values"))]
+        """They may lie outside every domain, and are then never taken."""
+        return [self.tokens.integer("a value") for _ in range(self.tokens.length("values"))]
+
+    def bounds(self) -> tuple[int, int]:
+        """On a count."""
+        low, high = self.tokens.integer("a lower bound"), self.tokens.natural("an upper bound")
+        if low < 0 and self.name.startswith("w"):
+            self.deviate("has a negative lower bound; it counts as 0", "may take it for a huge one")
+        if low > high:
+            self.warn(f"'{self.name}' has a lower bound above its upper bound, so it is never met")
+        return max(0, low), high
+
+    def warn(self, text: str) -> None:
+        self.tokens.warn_once(text, self.tokens.position - 1)
+
+    def deviate(self, ours: str, theirs: str) -> None:
+        """Where toulbar2 departs from the keyword's definition, the definition holds and the user is told."""
+        self.warn(f"'{self.name}' {ours}, where toulbar2 {theirs}")
 
     def penalty(self) -> Callable[[int], Cost]:
         """Reads the mode and cost of the `w` family. Gives the price of a gap."""
-        power = ("hard", "lin", "quad").index(self.tokens.word(f"the mode of {self.name}", "hard", "lin", "quad"))
+        powers = {"hard": 0, "lin": 1, "var": 1, "quad": 2}
+        power = powers[self.tokens.word(f"the mode of {self.name}", *powers)]
         cost = self.tokens.natural("a cost")
         return lambda gap: cost * gap**power if gap > 0 else 0

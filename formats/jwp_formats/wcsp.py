@@ -60,7 +60,12 @@ class Network:
             if name[0].isdigit():
                 raise tokens.error("the cost -1 is negative")
             raise tokens.error(f"the keyword {quoted(name.encode('latin-1'))} is not supported")
-        self._keywords.append((scope, READERS[name](Call(name, scope, tokens, self._builder))))
+        call = Call(name, scope, tokens, self._builder)
+        if not scope:
+            call.deviate("has no variables; it is priced by its formula", "stops reading")
+        self._keywords.append((scope, READERS[name](call)))
+        if name.startswith(("knapsack", "clique")) and not tokens.at_line_start():
+            call.deviate("shares its line with what is read as the next function", "1.4 drops that")
 
     def _expand(self, tokens: Tokens) -> Instance:
         builder = self._builder

@@ -16,7 +16,7 @@ def regular(call: Call) -> Definition:
 
     def state() -> int:
         if (name := tokens.natural("a state")) >= promised:
-            tokens.warn_once("a wregular uses more states than it declares", tokens.position - 1)
+            call.warn("a wregular uses more states than it declares")
         return numbers.setdefault(name, len(numbers))
 
     starts, ends = (
@@ -25,9 +25,12 @@ def regular(call: Call) -> Definition:
     )
     moves: dict[tuple[int, int], dict[int, int]] = {}
     for _ in range(tokens.length("transitions")):
-        source, value, target = state(), tokens.natural("a value"), state()
+        source, value, target = state(), tokens.integer("a value"), state()
         moves.setdefault((source, value), {})[target] = tokens.natural("a cost")
 
+    if not starts:
+        call.warn("a 'wregular' lists no start state, so every state is one, as in toulbar2")
+        starts = dict.fromkeys(numbers.values(), 0)
     states = max(1, len(numbers))
     builder.spend(8 * states * (2 + sum(map(len, call.domains))))
     visited = [builder.new_variable(states) for _ in range(len(call.scope) + 1)]

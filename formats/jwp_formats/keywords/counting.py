@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 from typing import NamedTuple
 
@@ -13,6 +13,13 @@ from jwp_core.model.costs import INFINITY, Cost
 from jwp_core.model.ragged import Ragged, ranks_within
 
 from ..builder import Builder, Call, Definition
+
+_MODES = {
+    "salldiff": ("var", "dec", "decbi"),
+    "salldiffkp": ("hard", "hardeq", "hardge"),  # these differ only in how toulbar2 propagates
+    "sgcc": ("var", "dec", "wdec"),
+    "sgcckp": ("hard",),
+}
 
 
 class _Quota(NamedTuple):
@@ -34,24 +41,24 @@ def _forbidden(gap: int) -> Cost:
 
 
 def different(call: Call) -> Definition:
-    tokens, exempt, by_pairs = call.tokens, set(), False
+    exempt, by_pairs = set(), False
     price: Callable[[int], Cost] = _forbidden
     if call.name == "alldiff":
         exempt = set(call.values())
+        _note_absent_values(call, exempt)
         _skip_leftover_costs(call)
     elif call.name.startswith("w"):
         price = call.penalty()
     else:
-        modes = {"salldiff": ("var", "dec", "decbi"), "salldiffdp": ("var",), "salldiffkp": ("hard",)}[call.name]
-        mode, cost = tokens.word(f"the mode of {call.name}", *modes), tokens.natural("a cost")
-        by_pairs, price = mode.startswith("dec"), _forbidden if mode == "hard" else cost.__mul__
+        mode, cost = _mode_and_cost(call)
+        by_pairs, price = mode.startswith("dec"), _forbidden if mode.startswith("hard") else cost.__mul__
 
     def cost_of(count: int) -> Cost:
         return price(count * (count - 1) // 2 if by_pairs else max(0, count - 1))
 
     by_value = _points_by_value(call)
     call.builder.add_counts(
-        by_value.take(~np.isin(np.arange(len(by_value)), [v for v in exempt if v < 2**31])), cost_of
+        by_value.take(~np.isin(np.arange(len(by_value)), [v for v in exempt if 0 <= v < 2**31])), cost_of
     )
     return lambda taken: sum(cost_of(count) for value, count in Counter(taken).items() if value not in exempt)
 
@@ -62,20 +69,32 @@ def cardinality(call: Call) -> Definition:
     if call.name == "wgcc":
         price = call.penalty()
     elif call.name != "gcc":
-        modes = {"sgcc": ("var", "dec", "wdec"), "sgccdp": ("var",), "sgcckp": ("hard",)}[call.name]
-        mode, cost = tokens.word(f"the mode of {call.name}", *modes), tokens.natural("a cost")
+        mode, cost = _mode_and_cost(call)
         price = _forbidden if mode == "hard" else (1 if mode == "wdec" else cost).__mul__
-    fields = ["a value", "a lower bound", "an upper bound"] + ["a cost"] * (2 if mode == "wdec" else 0)
-    quotas = [_Quota(*map(tokens.natural, fields)) for _ in range(tokens.length("bounded values"))]
-    if len({quota.value for quota in quotas}) < len(quotas):
-        raise tokens.error(f"{call.name} lists a value twice")
+    prices = ["a cost"] * (2 if mode == "wdec" else 0)
+    quotas = [
+        _Quota(tokens.integer("a value"), *call.bounds(), *map(tokens.natural, prices))
+        for _ in range(tokens.length("bounded values"))
+    ]
+    if call.name == "sgcc" and any(quota.low > quota.high for quota in quotas):
+        call.builder.add_nogood([], INFINITY)
+        return lambda _: INFINITY
+    if len(last := {quota.value: quota for quota in quotas}) < len(quotas) and call.name != "sgccdp":
+        if call.name != "sgcc":
+            raise tokens.error(f"{call.name} lists a value twice; give each value one pair of bounds")
+        call.warn("'sgcc' lists a value twice; the last bounds count, as in toulbar2")
+        quotas = list(last.values())
+    if call.name in ("gcc", "sgcckp"):
+        _note_absent_values(call, last)
     if call.name == "gcc":
+        if any(quota.low > quota.high for quota in quotas) or (quotas and not any(quota.high for quota in quotas)):
+            call.deviate("has bounds that leave no room; they hold as written", "1.4 may misjudge them")
         _skip_leftover_costs(call)
     by_value = _points_by_value(call)
-    sets: list[list[int]] = [by_value[q.value].tolist() if q.value < len(by_value) else [] for q in quotas]
+    sets: list[list[int]] = [by_value[q.value].tolist() if 0 <= q.value < len(by_value) else [] for q in quotas]
 
     def priced(quota: _Quota, count: int) -> Cost:
-        return price(quota.short(count) + quota.over(count))
+        return price(max(quota.short(count), quota.over(count)))
 
     if call.name == "sgcc" and mode == "var":
         _add_larger_of_short_and_over(call, cost, quotas, sets, len(by_value))
@@ -91,31 +110,48 @@ def cardinality(call: Call) -> Definition:
 
 
 def among(call: Call) -> Definition:
-    tokens = call.tokens
     if call.name == "wamong":
         price, values = call.penalty(), set(call.values())
-        low, high = tokens.natural("a lower bound"), tokens.natural("an upper bound")
+        low, high = call.bounds()
     else:
-        tokens.word(f"the mode of {call.name}", "var")
-        price = tokens.natural("a cost").__mul__
-        low, high = tokens.natural("a lower bound"), tokens.natural("an upper bound")
+        price = _mode_and_cost(call)[1].__mul__
+        low, high = call.bounds()
         values = set(call.values())
 
     def cost_of(count: int) -> Cost:
         return price(max(0, low - count, count - high))
 
     call.builder.spend(len(values) * len(call.scope))
-    call.builder.add_count([domain[v] for domain in call.domains for v in values if v < len(domain)], cost_of)
+    call.builder.add_count([domain[v] for domain in call.domains for v in values if 0 <= v < len(domain)], cost_of)
     return lambda taken: cost_of(sum(value in values for value in taken))
 
 
 def clique(call: Call) -> Definition:
     if call.tokens.integer("the clique's right-hand side") != 1:
-        raise call.tokens.error("only 'clique 1' is supported")
-    lists = [set(call.values()) for _ in call.scope]
-    points = [domain[v] for domain, values in zip(call.domains, lists) for v in values if v < len(domain)]
+        raise call.tokens.error("only 'clique 1' is supported; 'knapsackp' can state other limits")
+    listed = [call.values() for _ in call.scope]
+    lists = [set(values) for values in listed]
+    if sum(map(len, lists)) < sum(map(len, listed)):
+        call.deviate("lists a value twice; it counts once", "1.4 may count it twice")
+    if len(lists) == 3:
+        call.deviate("on three variables is enforced", "ignores it")
+    points = [domain[v] for domain, values in zip(call.domains, lists) for v in values if 0 <= v < len(domain)]
     call.builder.add_limits(points, 0, 1)
     return lambda taken: _forbidden(sum(value in values for value, values in zip(taken, lists)) - 1)
+
+
+def _mode_and_cost(call: Call) -> tuple[str, int]:
+    mode = call.tokens.word(f"the mode of {call.name}", *_MODES.get(call.name, ("var",)))
+    cost = call.tokens.natural("a cost")
+    if mode.startswith("hard") and cost < call.builder.bound:
+        call.deviate("has a cost below the upper bound; it is hard all the same", "refuses it")
+    return mode, cost
+
+
+def _note_absent_values(call: Call, values: Iterable[int]) -> None:
+    size = max(map(len, call.domains), default=0)
+    if not all(0 <= value < size for value in values):
+        call.deviate("lists a value that none of its variables has; it is taken 0 times", "may ignore or misjudge it")
 
 
 def _points_by_value(call: Call) -> Ragged:
@@ -143,16 +179,14 @@ def _add_larger_of_short_and_over(
     """A maximum is no sum of counts, unless the bounds show that one side is always the larger."""
     builder, arity = call.builder, len(call.scope)
     lows, highs = sum(quota.low for quota in quotas), sum(quota.high for quota in quotas)
-    all_listed = sum(quota.value < values for quota in quotas) == values
-    ordered = all(quota.low <= quota.high for quota in quotas)
+    all_listed = sum(0 <= quota.value < values for quota in quotas) == values
     if lows > arity or (all_listed and highs < arity):
-        text = "no assignment meets the bounds of an 'sgcc var'; it is priced by its formula, where toulbar2 forbids it"
-        call.tokens.warn_once(text, call.tokens.position - 1)
+        call.deviate("has bounds that no assignment meets; it is priced by its formula", "forbids it")
     short = any(quota.low for quota in quotas)
     over = any(quota.high < len(points) for quota, points in zip(quotas, sets))
-    if ordered and lows >= arity:
+    if lows >= arity:
         over = False
-    elif ordered and all_listed and highs <= arity:
+    elif all_listed and highs <= arity:
         short = False
     if short and over and cost < builder.bound:
         _add_with_helpers(builder, cost, quotas, sets, max(lows, arity))

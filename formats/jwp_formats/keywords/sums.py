@@ -27,14 +27,15 @@ def knapsack(call: Call) -> Definition:
         for _ in range(tokens.length("triples")):
             if (variable := tokens.integer("a variable")) not in place:
                 raise tokens.error(f"variable {variable} is not in the scope of this knapsackv")
-            value = tokens.natural("a value")
+            value = tokens.integer("a value")
             place[variable][value] += tokens.integer("a weight")
     for row, domain in zip(weights, domains):
         if call.name == "knapsack":
-            weight = tokens.integer("a weight")
-            row.update({value: weight * value for value in range(len(domain))})
+            row[1] = tokens.integer("a weight")
+            if len(domain) > 2:
+                call.warn("'knapsack' weighs only the value 1, as in toulbar2; 'knapsackp' can weigh the others")
         for _ in range(tokens.length("values") if call.name == "knapsackp" else 0):
-            value = tokens.natural("a value")
+            value = tokens.integer("a value")
             row[value] += tokens.integer("a weight")
 
     best = [max((row[value] for value in range(len(domain))), default=0) for row, domain in zip(weights, domains)]
