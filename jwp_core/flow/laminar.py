@@ -24,6 +24,11 @@ class LaminarProblem(NamedTuple):
     constant: int = 0
     bound: int = BAN
 
+    def __repr__(self) -> str:
+        return (
+            f"<LaminarProblem: {len(self.first) - 1} variables with {len(self.unary)} values, {len(self.parent)} sets>"
+        )
+
 
 class Optimum(NamedTuple):
     chosen: Indexes  # one point per variable

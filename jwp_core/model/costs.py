@@ -10,7 +10,8 @@ from __future__ import annotations
 import math
 import operator
 from collections.abc import Iterable
-from typing import TypeAlias
+from contextlib import suppress
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -22,16 +23,41 @@ Cost: TypeAlias = int | float  # the only float is INFINITY
 Costs: TypeAlias = NDArray[np.uint64]
 
 
+def whole(number: Any) -> int:
+    """A whole number of any numeric type as an int. Raises ValueError for anything else."""
+    if hasattr(number, "__index__"):
+        with suppress(TypeError):  # every array has the method
+            return operator.index(number)
+    with suppress(AttributeError, TypeError, ValueError, OverflowError):
+        if (value := int(number.real)) == number:
+            return value
+    raise ValueError(f"{number!r} is not a whole number")
+
+
 def pack_costs(costs: Iterable[Cost]) -> Costs:
-    packed = []
-    for cost in costs:
-        if cost == INFINITY:
-            packed.append(BAN)
-        elif hasattr(cost, "__index__") and 0 <= cost < BAN:
-            packed.append(operator.index(cost))
-        else:
-            raise ValueError(f"a cost must be a whole number from 0 to 2^64 - 2, or INFINITY, not {cost!r}")
-    return np.array(packed, np.uint64)
+    """Whole numbers of any type. INFINITY becomes BAN."""
+    if not isinstance(costs, np.ndarray):
+        costs = list(costs)
+        if set(map(type, costs)) == {int} and min(costs) >= 0 and max(costs) < BAN:
+            return np.array(costs, np.uint64)
+    elif costs.ndim == 1 and costs.dtype.kind in "biuf":
+        banned = costs == INFINITY
+        finite = np.where(banned, 0, costs) if banned.any() else costs
+        if (
+            (finite >= 0).all()
+            and int(finite.max(initial=0)) < BAN
+            and ((packed := finite.astype(np.uint64)) == finite).all()
+        ):
+            packed[banned] = BAN
+            return packed
+    return np.array([_packed(cost) for cost in costs], np.uint64)
+
+
+def _packed(cost: Cost) -> int:
+    with suppress(ValueError):
+        if cost == INFINITY or 0 <= whole(cost) < BAN:
+            return BAN if cost == INFINITY else whole(cost)
+    raise ValueError(f"a cost must be a whole number from 0 to 2^64 - 2, or INFINITY, not {cost!r}")
 
 
 def unpack_cost(cost: int | np.uint64) -> Cost:

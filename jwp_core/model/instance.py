@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import operator
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -10,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .costs import BAN, INFINITY, Cost, Costs, exact_sum, finite_sum, pack_costs
+from .costs import BAN, INFINITY, Cost, Costs, exact_sum, finite_sum, pack_costs, whole
 from .ragged import Array, Indexes, Mask, Ragged, mask_of, run_heads, starts_of
 
 
@@ -55,21 +54,21 @@ class Instance:
 
         Variables and values count from 0. Terms add up, and what no term lists is free.
         """
-        sizes = [operator.index(size) for size in sizes]
-        if min(sizes, default=1) < 1 or sum(sizes) >= 2**31:
-            raise ValueError("every variable needs a value, and all together fewer than 2^31")
-        first = starts_of(np.array(sizes, np.int64)).tolist()
-        rows, costs = [], []
+        first = first_points(sizes).tolist()
+        rows: list[list[int]] = []
+        costs = []
         for assignments, cost in terms:
-            for variable, value in assignments.items():
-                if not (0 <= operator.index(variable) < len(sizes) and 0 <= operator.index(value) < sizes[variable]):
+            rows.append([])
+            for variable, value in ((whole(variable), whole(value)) for variable, value in assignments.items()):
+                if not (0 <= variable < len(first) - 1 and 0 <= value < first[variable + 1] - first[variable]):
                     raise ValueError(f"there is no variable {variable} with a value {value}")
-            rows.append([first[variable] + value for variable, value in assignments.items()])
+                rows[-1].append(first[variable] + value)
             costs.append(cost)
         weights = pack_costs(costs)
-        if finite_sum(weights) >= BAN:
-            raise ValueError("the finite costs sum to more than 2^64 - 2")
-        return cls(np.array(first, np.int32), np.zeros(first[-1], np.uint64), nogoods=Ragged.of(rows), weights=weights)
+        require_total(finite_sum(weights))
+        return Instance(
+            np.array(first, np.int32), np.zeros(first[-1], np.uint64), nogoods=Ragged.of(rows), weights=weights
+        )
 
     @classmethod
     def from_clauses(cls, clauses: Iterable[tuple[Cost, Sequence[int]]]) -> Instance:
@@ -77,7 +76,7 @@ class Instance:
 
         Literal 3 speaks of variable 2, whose value 1 is true.
         """
-        clauses = list(clauses)
+        clauses = [(weight, list(map(whole, literals))) for weight, literals in clauses]
         variables = max((abs(literal) for _, literals in clauses for literal in literals), default=0)
         terms = [
             ({abs(literal) - 1: int(literal < 0) for literal in literals}, weight)
@@ -86,6 +85,10 @@ class Instance:
         ]
         return cls.from_terms([2] * variables, terms)
 
+    def __repr__(self) -> str:
+        terms = self.term_count + np.count_nonzero(self.unary)
+        return f"<Instance: {self.variable_count} variables with {self.point_count} values, {terms} terms>"
+
     @property
     def sizes(self) -> Indexes:
         """The number of values of each variable."""
@@ -93,7 +96,7 @@ class Instance:
 
     def cost(self, values: Sequence[int]) -> Cost:
         """The total for one value per variable, or INFINITY."""
-        taken = np.array([operator.index(value) for value in values], np.int64)
+        taken = np.array([whole(value) for value in values], np.int64)
         if len(taken) != self.variable_count or ((taken < 0) | (taken >= self.sizes)).any():
             raise ValueError("give one value per variable, each inside its domain")
         total = self.price(self.first[:-1] + taken)
@@ -184,3 +187,15 @@ class Instance:
 
 def empty_instance(constant: int, bound: int) -> Instance:
     return Instance(np.zeros(1, np.int32), _no_costs(), constant=min(constant, BAN), bound=bound)
+
+
+def first_points(sizes: Iterable[int]) -> Indexes:
+    sizes = list(map(whole, sizes))
+    if min(sizes, default=1) < 1 or sum(sizes) >= 2**31:
+        raise ValueError("every variable needs a value, and all together fewer than 2^31")
+    return starts_of(np.array(sizes, np.int64)).astype(np.int32)
+
+
+def require_total(finite_costs: int) -> None:
+    if finite_costs >= BAN:
+        raise ValueError("the finite costs sum to more than 2^64 - 2")

@@ -11,6 +11,7 @@ from ..flow.laminar import LaminarProblem
 from ..model.costs import Cost
 from ..model.instance import Instance
 from .clusters import as_laminar
+from .nested import NestedInstance
 from .z_free import binary_with_jwp
 
 PartialMatrix = Sequence[Sequence[Cost | None]]
@@ -29,6 +30,8 @@ class Completion(NamedTuple):
 
 def complete(instance: Instance) -> LaminarProblem:
     """Step 1: the completion of a Z-free instance, as a forest and not a matrix. Else raises ValueError."""
+    if isinstance(instance, NestedInstance):
+        return instance.completion
     instance, clusters = binary_with_jwp(instance)
     if not clusters.full.all():
         raise ValueError("the instance is not Z-free; make_z_free transforms it")

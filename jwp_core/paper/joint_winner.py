@@ -14,6 +14,7 @@ from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import Array, Ragged
 from .clusters import find_clusters
+from .nested import NestedInstance
 
 Assignment = tuple[int, int]  # (variable, value), both from 0
 
@@ -53,6 +54,8 @@ class Verdict(NamedTuple):
 
 def check_jwp(instance: Instance) -> Verdict:
     """Whether the instance has the joint winner property, and is Z-free. Near-linear time."""
+    if isinstance(instance, NestedInstance):
+        return Verdict(True, True, None)
     instance = normalise(instance)
     if len(instance.nogoods):
         return Verdict(False, None, HigherArity(tuple(instance.variable_of[instance.nogoods[0]].tolist())))

@@ -12,11 +12,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..model.costs import BAN, Costs, capped_add
+from ..model.costs import BAN, Costs, capped_add, whole
 from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import Array, Indexes, mask_of, ranks_within, run_heads
 from .clusters import Clusters, find_clusters
+from .nested import NestedInstance
 
 
 class ZFreeForm:
@@ -26,11 +27,16 @@ class ZFreeForm:
         self.instance = instance
         self._stand_ins, self._best_pairs = stand_ins, best_pairs
 
+    def __repr__(self) -> str:
+        return f"<ZFreeForm: {len(self._stand_ins)} blocks collapsed in {self.instance!r}>"
+
     def undo(self, values: Sequence[int]) -> tuple[int, ...]:
         """Turns a solution of `instance` into one of the original, at the same cost."""
         self.instance.cost(values)  # validates
         first = self.instance.first[:-1]
-        return tuple((self.undo_points(first + np.array(values, np.int32)) - first).tolist())
+        return tuple(
+            (self.undo_points(first + np.array([whole(value) for value in values], np.int32)) - first).tolist()
+        )
 
     def undo_points(self, chosen: Indexes) -> Indexes:
         both = mask_of(chosen, self.instance.point_count)[self._stand_ins].all(axis=1)
@@ -41,6 +47,8 @@ class ZFreeForm:
 
 def make_z_free(instance: Instance) -> ZFreeForm:
     """Raises ValueError unless the instance has the JWP."""
+    if isinstance(instance, NestedInstance):
+        return ZFreeForm(instance, instance.pairs, instance.pairs)
     return collapse_blocks(*binary_with_jwp(instance))
 
 
