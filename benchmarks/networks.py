@@ -10,6 +10,7 @@ import numpy as np
 from ortools.graph.python.min_cost_flow import SimpleMinCostFlow
 
 from jwp_core import reduction
+from jwp_core.exact import parts
 from jwp_core.flow.laminar import LaminarProblem, Optimum
 from jwp_core.flow.network import count_limits
 from jwp_core.model.costs import BAN
@@ -19,7 +20,7 @@ from jwp_formats.reader import read_problem
 
 
 def network_of(path: Path) -> LaminarProblem:
-    with mock.patch.object(reduction, "run_engine", wraps=run_engine) as engine:
+    with mock.patch.object(parts, "run_engine", wraps=run_engine) as engine:
         reduction.Reduction(read_problem(path.read_bytes(), path.name).instance()).run()
     problem: LaminarProblem = engine.call_args_list[0].args[0]
     return problem

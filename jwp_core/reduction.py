@@ -1,46 +1,66 @@
-"""Solves every component that has a tractable structure, and keeps the rest.
-
-The exact routes see the instance as written first, so presolve can only add to what they solve.
-"""
+"""The driver: it alone orders, repeats, budgets, times and tallies the techniques of the table."""
 
 from __future__ import annotations
 
+import time
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from .flow.laminar import InternalError, LaminarProblem, Optimum, Overload
-from .model.components import Components, find_components
+from .model.components import find_components
+from .model.conflict import Conflict
 from .model.costs import BAN
 from .model.instance import Instance, empty_instance
 from .model.normal import normalise
-from .model.ragged import Array, Mask
-from .model.undo import NO_CHOICES, Step, lift, shrink
-from .paper.clusters import as_laminar, find_clusters, too_sparse
-from .paper.intersection import run_engine
+from .model.ragged import Array
+from .model.technique import Budget, Reduced, Share
+from .model.undo import Undo, lift, original_points
+from .techniques import CROSS_FREE, DEFAULT_MEMORY, STAGES, Stage, Technique, load
 
-if TYPE_CHECKING:
-    from .recognise.cross_free import Family
-    from .recognise.overload import Conflict
+# A stage runs twice if the rest changes at all. After that a large rest must have shrunk, which keeps the sum linear.
+SURE_RUNS, MOST_RUNS = 2, 12
+SMALL_VOLUME, SHRUNK = 20_000, 0.8
+
+
+@dataclass
+class Record:
+    """What one technique did, over all its runs. What was taken back counts only as time."""
+
+    runs: int = 0
+    seconds: float = 0.0
+    variables: int = 0  # removed
+    terms: int = 0
+    did: Counter[str] = field(default_factory=Counter)
 
 
 class Reduction:
     """An optimum of `rest`, lifted, is an optimum of the instance, at the same cost."""
 
     def __init__(
-        self, instance: Instance, engine: str = "flow", on_flow: Callable[[Family, Mask], None] | None = None
+        self,
+        instance: Instance,
+        engine: str = "flow",
+        *,
+        without: Collection[str] = (),
+        memory: int = DEFAULT_MEMORY,
+        on_note: Callable[[str, Any, Sequence[Undo]], None] | None = None,
     ) -> None:
-        """`on_flow` is told the sets of each flow that is found."""
-        self.engine, self._on_flow = engine, on_flow
+        """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw."""
+        self.without, self._on_note = frozenset(without), on_note
+        self._budget = Budget(0, memory, engine, {})
         self.rest = normalise(instance)
-        self.steps: list[Step] = []
+        self.steps: list[Undo] = []
+        self.lower = 0  # what techniques proved besides the constant of the rest
+        self.conflict: Conflict | None = None
         self.components: Counter[str] = Counter()  # per route
         self.variables: Counter[str] = Counter()
         self.statistics: Counter[str] = Counter()
-        self.conflict: Conflict | None = None
-        self._family: Family | None = None  # the last one that solved nothing
+        self.records: dict[str, Record] = {}
+        self._version, self._versions = 0, 1  # each rest has a number
+        self._failed_on: dict[Technique, set[int]] = {}
         short = np.count_nonzero(instance.nogoods.sizes < 2)
         self.statistics["merged_or_void_clauses"] = max(0, instance.term_count - int(short) - self.rest.term_count)
 
@@ -55,161 +75,100 @@ class Reduction:
     def lift(self, chosen: Array) -> Array:
         return lift(self.steps, chosen)
 
-    def run(self) -> Reduction:
-        self.solve_tractable()
-        if not self.finished:
-            self.presolve()
-        if not self.finished:
-            self.solve_with_minima_moved()
-        self._family = None
-        return self
-
-    def solve_tractable(self) -> None:
-        if self.finished:
-            return
-        components = self.solve_jwp(self.rest)
-        if self.finished:
-            return
-        from .recognise.gadgets import replace_gadgets
-
-        auxiliary = 0
-        if replaced := replace_gadgets(self.rest):
-            auxiliary, components = self.rest.variable_count - replaced[0].variable_count, None
-            self.statistics["at_most_one_encodings"] += len(replaced[0].sets) - len(self.rest.sets)
-            self.rest = replaced[0]
-            self.steps.append(replaced[1])
-        solved = self.variables["cross-free"]
-        self.solve_cross_free(self.rest, components)
-        self.variables["cross-free" if self.variables["cross-free"] > solved else "presolve"] += auxiliary
-
-    def solve_jwp(self, instance: Instance) -> Components | None:
-        """`instance` has the costs of `rest`, perhaps arranged otherwise. Returns its components if none was solved."""
-        components = find_components(instance)
-        binary = ~components.holding(np.append(instance.nogoods.heads, instance.sets.heads))
-        if binary.any():
-            binary &= ~components.holding(too_sparse(instance))
-        if not binary.any():
-            return components
-        clusters = find_clusters(instance, None if binary.all() else binary[components.of_point[instance.pairs[:, 0]]])
-        good = binary & ~components.holding(clusters.member[clusters.breaks_jwp])
-        if not good.any():
-            return components
-        lone = good & ~components.holding(clusters.member)
-        self._tally("presolve", components, lone)
-        self._tally("jwp", components, good & ~lone)
-        clusters, points = clusters.keep(good[components.of_point[clusters.member]]), good[components.of_point]
-        solved, form = instance, None
-        if not clusters.full.all():
-            from .paper.z_free import collapse_blocks
-
-            form = collapse_blocks(instance, clusters)
-            solved = form.instance
-            clusters = find_clusters(solved, points[solved.pairs[:, 0]])
-        outcome = self._intersect(as_laminar(solved, clusters), points)
-        if isinstance(outcome, Overload):
-            from .recognise.overload import explain_clusters
-
-            self.refute(explain_clusters(solved, clusters, outcome))
-        else:
-            self._fix(instance, outcome._replace(chosen=form.undo_points(outcome.chosen)) if form else outcome, points)
-        return None
-
-    def solve_cross_free(self, instance: Instance, components: Components | None = None) -> None:
-        from .recognise.cross_free import find_family
-
-        components = components or find_components(instance)
-        family = find_family(instance, components)
-        good = ~components.holding(family.sets.heads[~family.placed])
-        if not good.any():
-            self._family = family
-            return
-        self._tally("cross-free", components, good)
-        points = good[components.of_point]
-        if self._on_flow:
-            self._on_flow(family, points[family.sets.heads])
-        problem, nodes = family.laminar(points[family.sets.heads])
-        outcome = self._intersect(problem, points)
-        if isinstance(outcome, Overload):
-            from .recognise.overload import explain_family
-
-            self.refute(explain_family(family, nodes, outcome))
-        else:
-            self._fix(family.instance, outcome, points)
-
-    def presolve(self) -> None:
-        from .presolve.rules import presolve
-        from .recognise.relaxation import is_worth_relaxing, relax_family, would_lose_structure
-
-        # The flow sees the sets as written first, since presolve may cut them up.
-        family = self._family_of_rest()
-        before = relax_family(family) if is_worth_relaxing(family) else None
-        if before and not isinstance(before.outcome, Optimum):
-            self.variables["branch"] += self.rest.variable_count
-            self.components["branch"] += find_components(self.rest).total
-            if self._on_flow:
-                self._on_flow(before.family, before.family.placed)
-            self.refute(before.outcome)
-            return
-        statistics: Counter[str] = Counter()
-        smaller, steps = presolve(self.rest, statistics)
-        if smaller is self.rest or (before and would_lose_structure(before, smaller)):
-            return
-        self.statistics += statistics
-        self.variables["presolve"] += self.rest.variable_count - smaller.variable_count
-        self.components["presolve"] += max(0, find_components(self.rest).total - find_components(smaller).total)
-        self.rest = smaller
-        self.steps += steps
-        self.solve_tractable()
-
-    def solve_with_minima_moved(self) -> None:
-        from .presolve.minima import is_worth_moving, move_minima
-
-        for rows in (False, True) if is_worth_moving(self.rest) else ():
-            source = moved = None
-            for route in (self.solve_jwp, self.solve_cross_free):
-                if source is not self.rest:
-                    source, moved = self.rest, None if self.finished else move_minima(self.rest, rows=rows)
-                if moved:
-                    route(moved)
+    def account(self) -> dict[str, dict[str, Any]]:
+        """What each technique that ran did, as reports give it."""
+        return {
+            name: vars(record) | {"seconds": round(record.seconds, 4), "did": dict(+record.did)}
+            for name, record in self.records.items()
+        }
 
     def refute(self, conflict: Conflict | None) -> None:
         self.conflict, self.rest = conflict and self.in_original_points(conflict), empty_instance(BAN, self.rest.bound)
 
     def in_original_points(self, conflict: Conflict) -> Conflict:
         """`conflict` speaks of the points of `rest`."""
-        for step in reversed(self.steps):
-            conflict = conflict.renamed(step.origin)
-        return conflict
+        return conflict.renamed(original_points(self.steps, np.arange(self.rest.point_count, dtype=np.int32)))
 
-    def _family_of_rest(self) -> Family:
-        from .recognise.cross_free import find_family
+    def run(self, stages: Sequence[Stage] = STAGES) -> Reduction:
+        history: list[list[tuple[int, int]]] = [[] for _ in stages]  # version and volume after each run
+        while not self.finished:
+            due = next((index for index, runs in enumerate(history) if self._is_due(runs)), None)
+            if due is None:
+                break
+            self._run_stage(stages[due])
+            history[due].append((self._version, self.rest.volume))
+        self._budget = self._budget._replace(findings={})
+        return self
 
-        if self._family and self._family.instance is self.rest:
-            return self._family
-        return find_family(self.rest, find_components(self.rest))
+    def _is_due(self, runs: list[tuple[int, int]]) -> bool:
+        if not runs:
+            return True
+        (version, volume), now = runs[-1], self.rest.volume
+        worth = len(runs) < SURE_RUNS or now <= max(SMALL_VOLUME, SHRUNK * volume)
+        return version != self._version and worth and len(runs) < MOST_RUNS
 
-    def _tally(self, route: str, components: Components, which: Mask) -> None:
-        self.components[route] += int(which.sum())
-        self.variables[route] += int(which[components.of_variable].sum())
+    def _run_stage(self, stage: Stage) -> None:
+        before, version, step_count, lower = self.rest, self._version, len(self.steps), self.lower
+        results: list[tuple[Technique, Instance, int, Reduced]] = []
+        for _ in range(stage.rounds):
+            volume = self.rest.volume
+            for technique in stage.techniques:
+                given, steps = self.rest, len(self.steps)
+                if reduced := self._try(technique):
+                    results.append((technique, given, steps, reduced))
+            if self.rest.volume >= 0.99 * volume:
+                break
+        if stage.keep_if and self.rest is not before and not self.finished:
+            started = time.perf_counter()
+            kept = load(stage.keep_if)(before, self.rest, self._budget_for(CROSS_FREE, before))
+            self.records[results[0][0].name].seconds += time.perf_counter() - started
+            if not kept:
+                self.rest, self._version, self.lower = before, version, lower
+                del self.steps[step_count:]
+                return
+        self._tally(results)
 
-    def _intersect(self, problem: LaminarProblem, points: Mask) -> Optimum | Overload:
-        """Only the variables of these points count; all sets must lie among them."""
-        if points.all():
-            return run_engine(problem, self.engine)
-        origin = np.flatnonzero(points).astype(np.int32)
-        first = np.unique(np.searchsorted(origin, problem.first)).astype(np.int32)
-        outcome = run_engine(
-            problem._replace(first=first, unary=problem.unary[origin], leaf=problem.leaf[origin]), self.engine
-        )
-        return outcome._replace(chosen=origin[outcome.chosen]) if isinstance(outcome, Optimum) else outcome
+    def _try(self, technique: Technique) -> Reduced | None:
+        failed_on = self._failed_on.setdefault(technique, set())
+        if self.finished or self._version in failed_on or {technique.name, technique.group} & self.without:
+            return None
+        record, started = self.records.setdefault(technique.name, Record()), time.perf_counter()
+        reduced: Reduced | None = load(technique.function)(self.rest, self._budget_for(technique, self.rest))
+        record.runs, record.seconds = record.runs + 1, record.seconds + time.perf_counter() - started
+        if reduced is None or reduced.rest is self.rest:
+            failed_on.add(self._version)
+        if reduced is None:
+            return None
+        self.conflict = reduced.conflict and self.in_original_points(reduced.conflict)
+        if reduced.rest is not self.rest:
+            self.rest, self._version, self._versions = reduced.rest, self._versions, self._versions + 1
+        self.steps += reduced.steps
+        self.lower = max(self.lower, reduced.lower)
+        if self.lower >= self.rest.bound and not self.infeasible:
+            self.refute(None)
+        return reduced
 
-    def _fix(self, instance: Instance, optimum: Optimum, points: Mask) -> None:
-        if points.all():
-            nothing = np.zeros(0, np.int32)
-            self.rest = empty_instance(optimum.cost, instance.bound)
-            step = Step(instance.point_count, optimum.chosen, nothing, nothing, NO_CHOICES)
-        else:
-            self.rest, step = shrink(instance, ~points, optimum.chosen)
-            if min(self.rest.constant, instance.bound) != min(optimum.cost, instance.bound):
-                raise InternalError(f"a solved part costs {self.rest.constant}, not {optimum.cost}")
-        self.steps.append(step)
+    def _budget_for(self, technique: Technique, instance: Instance) -> Budget:
+        return self._budget._replace(work=technique.work_per_volume * instance.volume + technique.free_work)
+
+    def _tally(self, results: list[tuple[Technique, Instance, int, Reduced]]) -> None:
+        """Newest first, since what only prepares counts for the route that comes after it."""
+        route = "presolve"
+        for technique, given, _, reduced in reversed(results):
+            record, removed = self.records[technique.name], given.variable_count - reduced.rest.variable_count
+            record.variables += removed
+            record.terms += given.term_count - reduced.rest.term_count
+            record.did.update(reduced.did)
+            route, shares = technique.route or route, reduced.shares
+            if shares is None:
+                whole = find_components(given).total - find_components(reduced.rest).total if technique.route else 0
+                shares = [Share(route, max(0, whole), removed)]
+            for share in shares:
+                name = route if share.route in self.without else share.route
+                self.components[name] += share.components
+                self.variables[name] += share.variables
+        for _, _, step_count, reduced in results:
+            self.statistics.update(reduced.did)
+            if self._on_note:
+                for topic, note in reduced.notes.items():
+                    self._on_note(topic, note, self.steps[:step_count])

@@ -161,7 +161,7 @@ def maps(rng):
             raw[rng.randrange(len(raw))] = rng.choice([0, 1, 2, 49, 127, 128, 255, rng.randrange(256)])
         blocks = zlib.compress(raw)
     body = header + b"\n" + blocks
-    data = b"jwp-map 1\n%s\n%s" % (hashlib.sha256(body).hexdigest().encode(), body)
+    data = b"jwp-map 2\n%s\n%s" % (hashlib.sha256(body).hexdigest().encode(), body)
     data = mutated(rng, packed) if rng.random() < 0.05 else data
     yield data
     with suppress(Failure, InternalError):  # the last check of a forged map's answer

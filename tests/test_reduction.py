@@ -14,8 +14,8 @@ from jwp_core.model.components import split_into_pieces
 from jwp_core.model.normal import normalise
 from jwp_core.model.undo import lift
 from jwp_core.presolve.minima import move_minima
-from jwp_core.presolve.rules import TECHNIQUES, presolve
 from jwp_core.reduction import Reduction
+from jwp_core.techniques import STAGES, TECHNIQUES, Stage
 from reference import (
     Model,
     brute_points,
@@ -42,7 +42,7 @@ def assert_equivalent(model, rest, steps, optimum, seed=None):
 def assert_solved(model, optimum, engine="flow", seed=None):
     """By the exact routes alone, as written."""
     reduction = Reduction(model.instance(), engine)
-    reduction.solve_tractable()
+    reduction.run(STAGES[:1])
     assert reduction.finished, seed
     assert_equivalent(model, reduction.rest, reduction.steps, optimum, seed)
     return reduction
@@ -79,14 +79,24 @@ def test_whole_reduction_on_random_instances():
     assert set(routes) == {"presolve", "jwp", "cross-free", "branch"}
 
 
-@pytest.mark.parametrize("techniques", [*zip(TECHNIQUES), *itertools.combinations(TECHNIQUES, 2), TECHNIQUES])
-def test_presolve_techniques_alone_and_together(techniques):
-    statistics = Counter()
+@pytest.mark.parametrize("technique", TECHNIQUES, ids=lambda technique: technique.name)
+def test_each_technique_alone(technique):
     for seed in range(400):
         model = random_model(Random(seed), variables=5, counts=seed % 2)
-        rest, steps = presolve(normalise(model.instance()), statistics, techniques)
-        assert_equivalent(model, rest, steps, model.optimum(), seed)
-    assert statistics and all(statistics.values())
+        reduction = Reduction(model.instance()).run([Stage((technique,))])
+        assert_equivalent(model, reduction.rest, reduction.steps, model.optimum(), seed)
+        assert reduction.infeasible or reduction.lower <= model.optimum(), seed
+
+
+def test_any_techniques_in_any_order():
+    statistics = Counter()
+    for seed in range(1200):
+        rng = Random(seed)
+        model = random_model(rng, variables=5, counts=seed % 2)
+        reduction = Reduction(model.instance()).run([Stage(tuple(rng.sample(TECHNIQUES, 3)), rounds=3)])
+        assert_equivalent(model, reduction.rest, reduction.steps, model.optimum(), seed)
+        statistics += reduction.statistics
+    assert {"dominated_values", "leaf_variables", "equivalent_literals", "subsumed_clauses"} <= set(statistics)
 
 
 @pytest.mark.parametrize("engine", ["flow", "exchange"])
@@ -152,7 +162,7 @@ def test_a_damaged_encoding_is_not_taken_for_a_whole_one(encoding):
         clauses += [(rng.randint(1, 9), [x]) for x in range(1, size + 1)]
         model = from_clauses(encoded.nv, clauses)
         reduction = Reduction(model.instance())
-        reduction.solve_tractable()
+        reduction.run(STAGES[:1])
         assert_equivalent(model, reduction.rest, reduction.steps, rc2_optimum(clauses), seed)
 
 
@@ -211,7 +221,7 @@ def test_tractable_components_are_solved_beside_hard_ones():
         moved = [({v + shift: a for v, a in scope.items()}, cost) for scope, cost in second.terms]
         model = Model(first.sizes + second.sizes, first.terms + moved)
         reduction = Reduction(model.instance())
-        reduction.solve_tractable()
+        reduction.run(STAGES[:1])
         assert reduction.rest.variable_count <= len(second.sizes)
         assert_equivalent(model, reduction.rest, reduction.steps, first.optimum() + second.optimum(), seed)
 

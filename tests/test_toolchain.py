@@ -153,7 +153,7 @@ def test_maps_that_cannot_be_used(put):
     rest, plan = preprocess(put, "a.wcnf", mixed()[0])
     whole, output = plan.read_bytes(), put("out", rc2_output(rest))
     assert "truncated" in jwp("reconstruct", put("cut", whole[:-1]), output).refusal
-    assert "newer jwp" in jwp("reconstruct", put("new", whole.replace(b"map 1", b"map 2", 1)), output).refusal
+    assert "newer jwp" in jwp("reconstruct", put("new", whole.replace(b"map 2", b"map 3", 1)), output).refusal
     assert "not a map" in jwp("reconstruct", rest, output).refusal
 
 

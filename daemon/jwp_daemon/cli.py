@@ -13,7 +13,7 @@ from typing import NoReturn
 from jwp_formats.errors import printable
 
 from . import __version__
-from .settings import READING, REDUCING, SOLVING, WATCHING, Failure, Option
+from .settings import READING, REDUCING, SOLVING, SWITCHING, WATCHING, Failure, Option
 
 _FILE_HELP = "a WCNF, CNF or WCSP file, plain or compressed; - is standard input"
 
@@ -62,7 +62,7 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     if sub := command("solve", "solve", "solve a file", SOLVING + REDUCING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("--report", metavar="R.json", help="also write the report there")
-    if sub := command("detect", "detect", "say what structure a file has, and why not more", READING):
+    if sub := command("detect", "detect", "say what structure a file has, and why not more", SWITCHING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("--json", action="store_true", help="print JSON")
         sub.add_argument("--plot", metavar="P.svg", help="draw the pair costs and the routes, as .svg or .png")

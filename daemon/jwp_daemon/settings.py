@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
+from jwp_core.techniques import DEFAULT_MEMORY, SWITCHES
 from jwp_formats.limits import DEFAULT_LIMITS, LARGEST_INDEX, Limits
 
 BACKEND_MODULES = {"rc2": "pysat", "toulbar2": "pytoulbar2", "cpsat": "ortools"}
@@ -27,6 +28,12 @@ class Settings(NamedTuple):
     solver_cmd: tuple[str, ...] | None = None
     solver_format: str = "new"
     engine: str = "flow"
+    without: tuple[str, ...] = ()
+
+    @property
+    def spare_bytes(self) -> int:
+        """What one technique may take for its tables."""
+        return int(self.memory_limit * 2**20) // 4 if self.memory_limit else DEFAULT_MEMORY
 
 
 class WatchSettings(NamedTuple):
@@ -79,6 +86,13 @@ def _backends(text: str) -> tuple[str, ...]:
     return names
 
 
+def _techniques(text: str) -> tuple[str, ...]:
+    names = tuple(dict.fromkeys(filter(None, map(str.strip, text.lower().split(",")))))
+    if unknown := [name for name in names if name not in SWITCHES]:
+        raise ValueError(f"{unknown[0]!r} is no technique; there are {', '.join(SWITCHES)}")
+    return names
+
+
 def _command(text: str) -> tuple[str, ...]:
     import shlex
 
@@ -107,7 +121,9 @@ READING = (
     _limit("max_expansion", LARGEST_INDEX, "most entries that domains, default costs and keywords may add"),
     _limit("max_token", 2**20, "longest number or word"),
 )
+SWITCHING = (Option("without", _techniques, "LIST", f"switch techniques off, of {', '.join(SWITCHES)}"),)
 REDUCING = (
+    *SWITCHING,
     Option("engine", _one_of("flow", "exchange"), "flow|exchange", "the tuned intersection (default), or the paper's"),
     Option("solver_format", _one_of("new", "old"), "new|old", "WCNF dialect for other solvers (default new)"),
 )

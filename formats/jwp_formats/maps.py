@@ -1,12 +1,13 @@
-"""The MAP file: all that `reconstruct` needs to rebuild an answer and check it. Plain data, version 1.
+"""The MAP file: all that `reconstruct` needs to rebuild an answer and check it. Plain data, version 2.
 
-    jwp-map 1\\n
+    jwp-map 2\\n
     SHA-256 of all that follows, in hex\\n
     one line of JSON, whose "sizes" gives the unpacked length of each block\\n
     the blocks, as one zlib stream
 
-The blocks are the instance's file, REST, two arrays that decode a model of REST, and nine per undo step.
-Arrays are little-endian.
+The blocks are the instance's file, REST, two arrays that decode a model of REST, and the arrays of each undo
+step. "steps" gives each step's kind and the types of its arrays, which are little-endian. Version 1 has one kind
+of step, and "point_counts" in place of its first array.
 """
 
 from __future__ import annotations
@@ -14,12 +15,14 @@ from __future__ import annotations
 import hashlib
 import json
 import zlib
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from jwp_core.model.ragged import Array, Ragged
-from jwp_core.model.undo import PENDING, Choices, Step
+from jwp_core.model.ragged import Array
+from jwp_core.model.undo import STEP_TYPES, Undo, within
+from jwp_core.techniques import kind_of, step_class
 
 from .encoding import Encoding
 from .errors import InputError, quoted
@@ -28,8 +31,8 @@ from .report import Report
 from .text import plain_text
 from .wcnf import read_wcnf
 
-MAP_VERSION = 1
-_STEP_TYPES = ("<i4", "<i4", "<i4", "<i4", "<i8", "<i4", "<i8", "<i4", "<u8")
+MAP_VERSION = 2
+_ARRAY_TYPES = ("u1", "u2", "i4", "u4", "i8", "u8")
 _REPORT_FIELDS = {
     "sha256": str,
     "lower_bound": object,
@@ -52,27 +55,14 @@ class Map(NamedTuple):
     report: Report  # as it stood when REST was written
     rest: bytes
     encoding: Encoding
-    steps: list[Step]
+    steps: list[Undo]
     bound: int  # a total that reaches it is infeasible
 
 
 def write_map(plan: Map) -> bytes:
-    arrays = [plan.encoding.literals.astype("<i4"), plan.encoding.variable_of.astype("<i4")]
-    for step in plan.steps:
-        variables, own, others, weights = step.choices
-        fields = (
-            step.fixed,
-            step.variables,
-            step.origin,
-            variables,
-            own.starts,
-            own.items,
-            others.starts,
-            others.items,
-            weights,
-        )
-        arrays += [np.asarray(field, kind) for field, kind in zip(fields, _STEP_TYPES, strict=True)]
-    blocks = [plan.source, plan.rest, *(array.tobytes() for array in arrays)]
+    stored = [step.arrays() for step in plan.steps]
+    arrays = [plan.encoding.literals.astype("i4"), plan.encoding.variable_of.astype("i4"), *chain(*stored)]
+    blocks = [plan.source, plan.rest, *(np.asarray(array, "<" + array.dtype.str[1:]).tobytes() for array in arrays)]
     header = {
         "name": plan.name,
         "format": plan.format,
@@ -81,7 +71,7 @@ def write_map(plan: Map) -> bytes:
         "report": plan.report,
         "offset": plan.encoding.offset,
         "bound": plan.bound,
-        "point_counts": [step.point_count for step in plan.steps],
+        "steps": [[kind_of(step), *(a.dtype.str[1:] for a in some)] for step, some in zip(plan.steps, stored)],
         "sizes": [len(block) for block in blocks],
     }
     packer = zlib.compressobj(1)
@@ -93,8 +83,8 @@ def read_map(data: bytes) -> Map:
     title, _, data = data.partition(b"\n")
     if not title.startswith(b"jwp-map "):
         raise InputError("this is not a map written by jwp preprocess", 1)
-    if title.strip() != b"jwp-map %d" % MAP_VERSION:
-        raise InputError(f"{quoted(title)} is another version than {MAP_VERSION}; it needs a newer jwp", 1)
+    if title.strip() not in [b"jwp-map %d" % version for version in range(1, MAP_VERSION + 1)]:
+        raise InputError(f"{quoted(title)} is another version than 1 to {MAP_VERSION}; it needs a newer jwp", 1)
     digest, _, body = data.partition(b"\n")
     if hashlib.sha256(body).hexdigest().encode() != digest:
         raise InputError("the checksum is wrong: the map was changed or is truncated", 2)
@@ -106,8 +96,11 @@ def read_map(data: bytes) -> Map:
 
 
 def _parse(header: dict[str, Any], packed: bytes) -> Map:
+    _require(isinstance(header, dict))
     limits, sizes, report = Limits(**header["limits"]), header["sizes"], header["report"]
-    numbers = [*limits, *sizes, *header["point_counts"], header["offset"], header["bound"]]
+    point_counts = header.get("point_counts", [])
+    layouts = header["steps"] if "steps" in header else [["shrink", *STEP_TYPES[1:]]] * len(point_counts)
+    numbers = [*limits, *sizes, *point_counts, header["offset"], header["bound"]]
     _require(all(type(number) is int and number >= 0 for number in numbers))
     _require(min(limits) > 0 and max(limits.max_variables, limits.max_domain) <= LARGEST_INDEX)
     _require(header["format"] in ("wcnf", "wcsp") and isinstance(header["name"], str))
@@ -118,43 +111,26 @@ def _parse(header: dict[str, Any], packed: bytes) -> Map:
         all(isinstance(text, str) for text in [*report["warnings"], (report["conflict"] or _NO_CONFLICT)["message"]])
     )
     unpacked = zlib.decompressobj().decompress(packed, sum(sizes) + 1)
-    _require(len(unpacked) == sum(sizes) and len(sizes) == 4 + len(_STEP_TYPES) * len(header["point_counts"]))
+    _require(len(unpacked) == sum(sizes) and len(sizes) == 4 + sum(len(layout) - 1 for layout in layouts))
     ends = np.cumsum(sizes).tolist()
     blocks = (unpacked[end - size : end] for end, size in zip(ends, sizes))
 
     def array(kind: str) -> Array:
-        return np.frombuffer(next(blocks), kind).astype(kind[1:])
+        _require(kind in _ARRAY_TYPES)
+        return np.frombuffer(next(blocks), "<" + kind).astype(kind)
 
     source, rest = next(blocks), next(blocks)
-    encoding = Encoding(read_wcnf(plain_text(rest), _REST_LIMITS), array("<i4"), array("<i4"), header["offset"])
-    _require(_within(abs(encoding.literals.astype(np.int64)) - 1, encoding.formula.variable_count))
+    encoding = Encoding(read_wcnf(plain_text(rest), _REST_LIMITS), array("i4"), array("i4"), header["offset"])
+    _require(within(abs(encoding.literals.astype(np.int64)) - 1, encoding.formula.variable_count))
     _require(len(encoding.literals) == len(encoding.variable_of) and encoding.formula.variable_count <= len(rest))
     steps = []
-    for point_count in header["point_counts"]:
-        fixed, variables, origin, chosen, own_starts, own, other_starts, others, weights = map(array, _STEP_TYPES)
-        choices = Choices(chosen, Ragged(own_starts, own), Ragged(other_starts, others), weights)
-        steps.append(Step(point_count, fixed, variables, origin, choices))
-        _check_step(steps[-1])
+    for index, (kind, *types) in enumerate(layouts):
+        arrays = [np.array([count], np.int64) for count in point_counts[index : index + 1]] + list(map(array, types))
+        steps.append(step_class(kind).from_arrays(arrays))
     return Map(
         header["name"], source, header["format"], bool(header["lenient"]), limits, report, rest, encoding, steps,
         header["bound"],
     )  # fmt: skip
-
-
-def _check_step(step: Step) -> None:
-    """The kernel that undoes a step trusts its indexes."""
-    variables, own, others, weights = step.choices
-    _require(step.point_count <= 2 * LARGEST_INDEX)
-    _require(all(_within(points, step.point_count) for points in (step.origin, own.items, others.items)))
-    _require(_within(step.fixed[step.fixed != PENDING], step.point_count))
-    _require(_within(step.variables, len(step.fixed)) and _within(variables, len(step.fixed)))
-    _require(len(own.starts) == len(variables) + 1 and len(others.starts) == len(weights) + 1 == len(own.items) + 1)
-    for rows, least in ((own, 1), (others, 0)):
-        _require(_within(rows.starts, len(rows.items) + 1) and bool((rows.sizes >= least).all()))
-
-
-def _within(indexes: Array, limit: int) -> bool:
-    return bool(((indexes >= 0) & (indexes < limit)).all())
 
 
 def _require(condition: bool) -> None:

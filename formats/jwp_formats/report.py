@@ -29,6 +29,7 @@ def new_report(name: str) -> Report:
         "warnings": [],
         "parts": [],
         "presolve": {},
+        "techniques": {},
         "conflict": None,
         "seconds": {"read": None, "total": None},
     }

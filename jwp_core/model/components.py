@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -44,11 +45,16 @@ class Piece(NamedTuple):
     components: int
 
 
+_FOUND: WeakKeyDictionary[Instance, Components] = WeakKeyDictionary()  # nearly every technique asks
+
+
 def find_components(instance: Instance) -> Components:
-    labels, total = _graphs.connect(
-        instance.variable_count, instance.variable_of, instance.pairs, [instance.nogoods, instance.sets]
-    )
-    return Components(labels, np.repeat(labels, instance.sizes), total)
+    if instance not in _FOUND:
+        labels, total = _graphs.connect(
+            instance.variable_count, instance.variable_of, instance.pairs, [instance.nogoods, instance.sets]
+        )
+        _FOUND[instance] = Components(labels, np.repeat(labels, instance.sizes), total)
+    return _FOUND[instance]
 
 
 def split_into_pieces(instance: Instance, *, together: bool = False) -> list[Piece]:

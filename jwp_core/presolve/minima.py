@@ -11,11 +11,22 @@ from ..model.costs import BAN
 from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import mask_of, run_heads
+from ..model.technique import Budget, Reduced
 
 ALWAYS_TRIED_PAIRS = 50_000
 
 
-def is_worth_moving(instance: Instance) -> bool:
+def move_table_minima(instance: Instance, budget: Budget) -> Reduced | None:
+    moved = move_minima(instance, rows=False) if budget.reuse(_is_worth_moving, instance) else None
+    return Reduced(moved) if moved else None
+
+
+def move_row_minima(instance: Instance, budget: Budget) -> Reduced | None:
+    moved = move_minima(instance, rows=True) if budget.reuse(_is_worth_moving, instance) else None
+    return Reduced(moved) if moved else None
+
+
+def _is_worth_moving(instance: Instance, budget: Budget) -> bool:
     """A large instance must have tables at all: many pairs that share both their variables with another."""
     if instance.touched_by(np.flatnonzero(~mask_of(instance.pairs, instance.point_count))).all():
         return False  # no variable has a pair on each value, so no row is complete
@@ -50,3 +61,7 @@ def move_minima(instance: Instance, *, rows: bool) -> Instance | None:
     if (weights == instance.pair_weights).all() and (unary == instance.unary).all():
         return None
     return normalise(replace(instance, unary=unary, pair_weights=weights))
+
+
+def solved_something(before: Instance, after: Instance, budget: Budget) -> bool:
+    return after.variable_count < before.variable_count

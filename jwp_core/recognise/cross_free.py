@@ -20,6 +20,7 @@ from ..model.costs import BAN, Costs
 from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import Array, Indexes, Mask, Ragged, ranks_within, run_heads
+from ..model.technique import Budget
 from ..paper.clusters import clique_tables
 from . import _cliques, _placement
 
@@ -76,23 +77,31 @@ class Family(NamedTuple):
         return LaminarProblem(instance.first, instance.unary, *forest, tables, instance.constant, instance.bound), nodes
 
 
-def work_budgets(instance: Instance, components: Components) -> Array:
-    return components.volumes(instance) * (WORK_PER_VOLUME + FREE_WORK // max(instance.volume, 1))
+def work_budgets(instance: Instance, components: Components, work: int | None = None) -> Array:
+    """Shares the work out by volume."""
+    work = WORK_PER_VOLUME * instance.volume + FREE_WORK if work is None else work
+    return components.volumes(instance) * (work // max(instance.volume, 1))
 
 
-def cover_by_cliques(instance: Instance, components: Components) -> tuple[Ragged, Costs, Array]:
+def cover_by_cliques(
+    instance: Instance, components: Components, work: int | None = None
+) -> tuple[Ragged, Costs, Array]:
     """Cliques whose weights add up to the pair costs, and how many pairs each accounts for."""
-    budgets = work_budgets(instance, components)
+    budgets = work_budgets(instance, components, work)
     starts, points, weights, pair_counts = _cliques.cover_pairs(instance, components.of_point, budgets)
     return Ragged(starts, points), weights, pair_counts
 
 
-def find_family(instance: Instance, components: Components) -> Family:
+def family_of(instance: Instance, budget: Budget) -> Family:
+    return find_family(instance, find_components(instance), budget.work)
+
+
+def find_family(instance: Instance, components: Components, work: int | None = None) -> Family:
     """The instance must be in normal form."""
-    cover = cover_by_cliques(instance, components)
-    family = _place(instance, components, *cover)
+    cover = cover_by_cliques(instance, components, work)
+    family = _place(instance, components, work, *cover)
     if len(instance.sets) and not family.placed.all() and not instance.is_boolean:
-        other = _place(_complement_large_counts(instance), components, *cover)
+        other = _place(_complement_large_counts(instance), components, work, *cover)
         if other.placed.sum() - len(other.sets) > family.placed.sum() - len(family.sets):
             return other
     return family
@@ -116,7 +125,9 @@ def with_heavy_sets_first(family: Family) -> Family:
     return max(family, other, key=lambda candidate: int(candidate.terms[candidate.placed & large].sum()))
 
 
-def _place(instance: Instance, components: Components, cliques: Ragged, weights: Costs, pair_counts: Array) -> Family:
+def _place(
+    instance: Instance, components: Components, work: int | None, cliques: Ragged, weights: Costs, pair_counts: Array
+) -> Family:
     sets = Ragged.joined([cliques, instance.nogoods, instance.sets])
     convex = np.ones(len(sets), bool)
     convex[len(sets) - len(instance.sets) :] = convex_rows(instance.tables)
@@ -124,7 +135,7 @@ def _place(instance: Instance, components: Components, cliques: Ragged, weights:
     rank = 2 * (sets.sizes.max(initial=0) - sets.sizes) + soft  # largest first, and hard before soft
     order = np.argsort(rank.astype(np.min_scalar_type(rank.max(initial=0))), kind="stable").astype(np.int32)
     order = order[convex[order]]
-    budgets = work_budgets(instance, components)
+    budgets = work_budgets(instance, components, work)
     placed, mirrored = _placement.place(sets, order, instance.opposite, components.of_point, budgets)
     terms = np.concatenate([pair_counts, np.ones(len(instance.nogoods), np.int32), instance.sets.sizes])
     return Family(instance, sets, weights, terms, order, placed, mirrored)

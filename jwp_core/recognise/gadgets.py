@@ -17,14 +17,14 @@ from ..model import _graphs
 from ..model.costs import BAN
 from ..model.instance import Instance
 from ..model.ragged import Array, Indexes, Mask, Ragged, ranks_within
-from ..model.undo import Choices, Step, shrink
+from ..model.technique import Budget, Reduced
+from ..model.undo import Choices, shrink
 from . import _gadgets
 
 LARGEST_BOUNDARY = 2**17
 
 
-def replace_gadgets(instance: Instance) -> tuple[Instance, Step] | None:
-    """None if there is no such gadget. The instance must be in normal form."""
+def replace_gadgets(instance: Instance, budget: Budget) -> Reduced | None:
     auxiliary = _auxiliary_points(instance)
     if not auxiliary.any():
         return None
@@ -61,7 +61,8 @@ def replace_gadgets(instance: Instance) -> tuple[Instance, Step] | None:
         tables=Ragged.joined([instance.tables, at_most_one]),
         constant=instance.constant + sum(instance.unary[gone][::2].tolist()),
     )
-    return shrink(replaced, ~gone, np.zeros(0, np.int32), _choices(instance, gone, lateness))
+    rest, step = shrink(replaced, ~gone, np.zeros(0, np.int32), _choices(instance, gone, lateness))
+    return Reduced(rest, [step], {"at_most_one_encodings": len(at_most_one)})
 
 
 def _auxiliary_points(instance: Instance) -> Mask:

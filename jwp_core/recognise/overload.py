@@ -2,33 +2,17 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 
 from ..flow.laminar import Overload
 from ..flow.network import count_limits
 from ..model import _graphs
+from ..model.conflict import Conflict, plain_conflict
 from ..model.costs import BAN
 from ..model.instance import Instance
 from ..model.ragged import Indexes, Mask, Ragged, mask_of
 from ..paper.clusters import Clusters, as_laminar
 from .cross_free import Family
-
-
-class Conflict(NamedTuple):
-    """Each row of `needing` asks for some of its points, and each row of `allowing` limits them."""
-
-    message: str
-    needing: Ragged
-    allowing: Ragged
-
-    def renamed(self, origin: Indexes) -> Conflict:
-        return Conflict(self.message, *(rows.with_items(origin[rows.items]) for rows in self[1:]))
-
-
-def plain_conflict(message: str) -> Conflict:
-    return Conflict(message, Ragged.of(), Ragged.of())
 
 
 def explain_clusters(instance: Instance, clusters: Clusters, overload: Overload) -> Conflict:

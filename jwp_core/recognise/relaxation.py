@@ -7,9 +7,11 @@ from typing import NamedTuple
 from ..flow.laminar import Optimum, Overload
 from ..flow.network import solve_by_flow
 from ..model.components import find_components
+from ..model.conflict import Conflict
 from ..model.instance import Instance
-from .cross_free import Family, find_family, with_heavy_sets_first
-from .overload import Conflict, explain_family
+from ..model.technique import Budget
+from .cross_free import Family, family_of, find_family, with_heavy_sets_first
+from .overload import explain_family
 
 # Branching pays when the flow covers this share of the terms, or leaves out no more sets than this.
 LEAST_COVERAGE = 0.8
@@ -37,19 +39,22 @@ def is_nearly_a_flow(family: Family) -> bool:
     return family.coverage >= LEAST_COVERAGE or _left_out(family) <= FEW_SETS
 
 
-def is_worth_relaxing(family: Family) -> bool:
-    """Whether the flow's bound is likely to be worth its time before any back end has started."""
-    return family.instance.volume <= SMALL_VOLUME or family.is_mostly_large_sets or is_nearly_a_flow(family)
+def worthwhile_relaxation(instance: Instance, budget: Budget) -> Relaxation | None:
+    """None unless the flow's bound is likely to be worth its time before any back end has started."""
+    family = budget.reuse(family_of, instance)
+    worth = instance.volume <= SMALL_VOLUME or family.is_mostly_large_sets or is_nearly_a_flow(family)
+    return relax_family(family) if worth else None
 
 
-def would_lose_structure(before: Relaxation, after: Instance) -> bool:
-    """Whether an instance is nearly a flow, and its presolved form is further from one or has a weaker bound."""
-    if not after.variable_count or not is_nearly_a_flow(before.family):
-        return False
-    family, outcome = relax(after)
-    if not isinstance(outcome, Optimum) or not isinstance(before.outcome, Optimum):
-        return False
-    return _left_out(family) > _left_out(before.family) or outcome.cost < before.outcome.cost
+def keeps_structure(before: Instance, after: Instance, budget: Budget) -> bool:
+    """False if an instance is nearly a flow, and its changed form is further from one or has a weaker bound."""
+    earlier = budget.reuse(worthwhile_relaxation, before) if after.variable_count else None
+    if earlier is None or not is_nearly_a_flow(earlier.family):
+        return True
+    family, outcome = relax_family(budget.reuse(family_of, after))
+    if not isinstance(outcome, Optimum) or not isinstance(earlier.outcome, Optimum):
+        return True
+    return _left_out(family) <= _left_out(earlier.family) and outcome.cost >= earlier.outcome.cost
 
 
 def _left_out(family: Family) -> int:

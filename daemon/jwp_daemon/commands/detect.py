@@ -34,7 +34,7 @@ def detect(arguments: Namespace) -> int:
     check_outputs([arguments.plot], [path])
     with blaming(path):
         problem = parse(read_source(path, settings), path, settings)
-        found = survey(problem)
+        found = survey(problem, settings)
     warn(path, problem.warnings)
     if kind:
         from .plot import draw

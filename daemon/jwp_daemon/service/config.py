@@ -15,6 +15,7 @@ from ..settings import READING, REDUCING, SOLVING, WATCHING, Option
 
 CONFIG_VERSION = 1
 _OPTIONS = {option.name: option for option in WATCHING + SOLVING + REDUCING + READING}
+_LISTS = ("backend", "solver_cmd", "without")
 
 
 def read_config(data: bytes) -> dict[str, Any]:
@@ -55,8 +56,8 @@ def _parsed(option: Option, value: object) -> object:
         if not isinstance(value, bool):
             raise ValueError("the value must be true or false")
         return value
-    if isinstance(value, list) and option.name in ("backend", "solver_cmd") and all(isinstance(v, str) for v in value):
-        value = ",".join(value) if option.name == "backend" else shlex.join(value)
+    if isinstance(value, list) and option.name in _LISTS and all(isinstance(v, str) for v in value):
+        value = shlex.join(value) if option.name == "solver_cmd" else ",".join(value)
     if isinstance(value, bool) or not isinstance(value, str | int | float):
         raise ValueError(f"the value must be like {option.metavar}")
     if "\ufffd" in str(value):

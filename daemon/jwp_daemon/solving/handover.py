@@ -35,7 +35,7 @@ if TYPE_CHECKING:
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
 TAG_BYTES = 6
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
-_CARRIED = ("sha256", "warnings", "parts", "presolve", "conflict", "seconds")
+_CARRIED = ("sha256", "warnings", "parts", "presolve", "techniques", "conflict", "seconds")
 
 
 def run_handover(job: Job, emit: Emit) -> None:
@@ -59,7 +59,7 @@ def preprocess(job: Job) -> dict[str, Any]:
     if not reduction.finished:
         outcome = relax(reduction.rest).outcome
         if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
-            note({"status": "forwarded", "lower_bound": outcome.cost})
+            note({"status": "forwarded", "lower_bound": max(outcome.cost, reduction.lower)})
         else:
             reduction.refute(None if isinstance(outcome, Optimum) else outcome)
     ending = final_update(problem, reduction) if reduction.finished else {}
@@ -81,7 +81,7 @@ def preprocess(job: Job) -> dict[str, Any]:
 
 def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = False) -> dict[str, Any]:
     """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
-    result: dict[str, Any] = {key: plan.report[key] for key in _CARRIED} | {"done": True}
+    result: dict[str, Any] = {key: plan.report[key] for key in _CARRIED if key in plan.report} | {"done": True}
     if plan.report["status"] == "unsatisfiable":
         return result | {"status": "unsatisfiable"}
     encoding, warnings, lower = plan.encoding, result["warnings"], plan.report["lower_bound"]

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 from jwp_core.flow.laminar import InternalError
 from jwp_core.model.ragged import Array, Ragged
 from jwp_core.reduction import Reduction
+from jwp_core.techniques import ROUTES
 from jwp_formats.problem import InfeasibleError, Problem
 from jwp_formats.reader import read_problem
 
@@ -16,7 +17,7 @@ from ..system.files import read_source
 from .jobs import Job
 
 if TYPE_CHECKING:
-    from jwp_core.recognise.overload import Conflict
+    from jwp_core.model.conflict import Conflict
 
     from .worker import Emit
 
@@ -58,15 +59,16 @@ def read_job(job: Job, emit: Emit, *, keep_data: bool = False) -> tuple[Problem,
 
 def reduce(problem: Problem, settings: Settings, emit: Emit) -> Reduction:
     emit({"stage": "looking for structure"})
-    reduction = Reduction(problem.instance(), settings.engine).run()
-    emit({"parts": solved_parts(reduction), "presolve": dict(+reduction.statistics)})
+    reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
+    reduction.run()
+    emit({"parts": solved_parts(reduction), "presolve": dict(+reduction.statistics), "techniques": reduction.account()})
     return reduction
 
 
 def solved_parts(reduction: Reduction) -> list[dict[str, Any]]:
     return [
         {"route": route, "components": reduction.components[route], "variables": reduction.variables[route]}
-        for route in ("presolve", "jwp", "cross-free", "branch")
+        for route in ROUTES
         if reduction.variables[route]
     ]
 

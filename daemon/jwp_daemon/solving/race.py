@@ -21,7 +21,7 @@ from .pipeline import checked_model, solved_parts, unsatisfiable
 from .scoreboard import Scoreboard
 
 if TYPE_CHECKING:
-    from jwp_core.recognise.overload import Conflict
+    from jwp_core.model.conflict import Conflict
 
     from .worker import Emit
 

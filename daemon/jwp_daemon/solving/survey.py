@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -11,12 +12,14 @@ from jwp_core.flow.laminar import Optimum
 from jwp_core.model.components import split_into_pieces
 from jwp_core.model.costs import BAN, INFINITY, Cost
 from jwp_core.model.ragged import Mask
+from jwp_core.model.undo import Undo, original_points
 from jwp_core.paper.joint_winner import BrokenTriangle, HigherArity, Verdict, check_jwp
 from jwp_core.recognise.cross_free import Family
 from jwp_core.recognise.relaxation import is_nearly_a_flow, relax
 from jwp_core.reduction import Reduction
 from jwp_formats.problem import Problem
 
+from ..settings import Settings
 from .pipeline import describe_conflict, point_name, solved_parts
 
 DETECT_SCHEMA = 1
@@ -24,10 +27,15 @@ MOST_EXAMPLES = 5
 Survey = dict[str, Any]
 
 
-def survey(problem: Problem) -> Survey:
+def survey(problem: Problem, settings: Settings) -> Survey:
     instance, in_flows = problem.instance(), Counter[str]()
     verdict = check_jwp(instance)
-    reduction = Reduction(instance, on_flow=lambda family, which: in_flows.update(_kinds(problem, family, which))).run()
+
+    def hear(topic: str, note: Any, steps: Sequence[Undo]) -> None:
+        if topic == "flow":
+            in_flows.update(_kinds(problem, *note))
+
+    reduction = Reduction(instance, without=settings.without, on_note=hear).run()
     witness = _witness(problem, verdict)
     parts, rest = _open_parts(problem, reduction) if not reduction.finished else ([], None)
     return {
@@ -41,6 +49,7 @@ def survey(problem: Problem) -> Survey:
         "z_witness": witness if verdict.jwp else None,
         "flow_sets": dict(+in_flows),
         "presolve": dict(+reduction.statistics),
+        "techniques": reduction.account(),
         "parts": solved_parts(reduction) + parts,
         "rest": rest,
         "infeasible": reduction.infeasible,
@@ -103,16 +112,15 @@ def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, 
             lower += outcome.cost
         else:
             conflict = outcome.renamed(piece.points)
-        route = "branch" if is_nearly_a_flow(family) or not isinstance(outcome, Optimum) else "backend"
+        near = is_nearly_a_flow(family) or not isinstance(outcome, Optimum)
+        route = "branch" if near and "branch" not in reduction.without else "backend"
         components[route] += piece.components
         variables[route] += len(piece.variables)
         placed += _kinds(problem, family, family.placed)
         left_out += _kinds(problem, family, ~family.placed)
         covered, total = covered + int(family.terms[family.placed].sum()), total + int(family.terms.sum())
         for index in np.flatnonzero(~family.placed)[: MOST_EXAMPLES - len(examples)].tolist():
-            points = piece.points[family.sets[index]]
-            for step in reversed(reduction.steps):
-                points = step.origin[points]
+            points = original_points(reduction.steps, piece.points[family.sets[index]])
             examples.append([point_name(problem, point) for point in points.tolist()])
     if conflict or lower >= reduction.rest.bound:
         reduction.refute(conflict)

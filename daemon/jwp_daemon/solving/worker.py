@@ -23,7 +23,7 @@ _PRELOADED = (
     *(
         "jwp_core.recognise.gadgets",
         "jwp_core.presolve.minima",
-        "jwp_core.presolve.rules",
+        "jwp_core.presolve.propagation",
         "jwp_formats.wcsp",
         "hashlib",
     ),

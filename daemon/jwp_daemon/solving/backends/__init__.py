@@ -19,7 +19,7 @@ from ...settings import Settings
 from ...system.processes import core_count
 
 if TYPE_CHECKING:
-    from jwp_core.recognise.overload import Conflict
+    from jwp_core.model.conflict import Conflict
 
 OPEN, FEASIBLE, CLOSED = range(3)
 

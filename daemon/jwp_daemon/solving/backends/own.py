@@ -28,16 +28,17 @@ def race(task: Task, tell: Tell) -> None:
     volume = sum(piece.volume for piece in task.pieces)
     searches, branchings = {}, {}
     for index, piece in enumerate(task.pieces):
-        family, outcome = relax(piece)
-        if not isinstance(outcome, Optimum):
-            tell(Claim(index, lower=BAN, conflict=outcome))
-            return
-        tell(Claim(index, outcome.chosen, outcome.cost))
-        share = piece.volume / volume
-        if is_nearly_a_flow(family) and not family.placed.all():
-            brancher = Brancher(family, LONE_BRANCHING * share if task.alone else float("inf"))
-            branchings[index] = _branch(index, brancher, tell)
-        search = LocalSearch(piece, outcome.chosen)
+        start, share = piece.cheapest_points(), piece.volume / volume
+        if "branch" not in task.settings.without:
+            family, outcome = relax(piece)
+            if not isinstance(outcome, Optimum):
+                tell(Claim(index, lower=BAN, conflict=outcome))
+                return
+            tell(Claim(index, start := outcome.chosen, outcome.cost))
+            if is_nearly_a_flow(family) and not family.placed.all():
+                brancher = Brancher(family, LONE_BRANCHING * share if task.alone else float("inf"))
+                branchings[index] = _branch(index, brancher, tell)
+        search = LocalSearch(piece, start)
         per_volume = 2 if index in branchings else FIRST_SEARCH_PER_VOLUME  # branching finds better solutions there
         _search(task, index, search, int(per_volume * piece.volume + FIRST_SEARCH * share), tell)
         searches[index] = search, 1 + int(SEARCH_STEP * share)

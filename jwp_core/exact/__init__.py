@@ -1,0 +1,1 @@
+"""Techniques that solve whole parts of an instance outright."""

@@ -1,0 +1,74 @@
+"""The table of techniques, and the order in which they run. `model/technique.py` gives their shape.
+
+Functions are named and not imported, so that a file loads only the techniques that it reaches, and the command
+line knows their names without NumPy.
+"""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+if TYPE_CHECKING:
+    from .model.undo import Undo
+
+DEFAULT_MEMORY = 1 << 30
+
+
+class Technique(NamedTuple):
+    name: str
+    function: str
+    route: str | None = "presolve"  # None: it prepares for the route that then settles something
+    group: str | None = None  # another name by which it is switched off
+    work_per_volume: int = 30
+    free_work: int = 1_000_000  # on top of that, so that small instances are never cut short
+
+
+class Stage(NamedTuple):
+    """The driver always runs the first stage that has not seen the rest as it now is."""
+
+    techniques: tuple[Technique, ...]
+    rounds: int = 1  # at most; they end when one gains under 1 %
+    keep_if: str | None = None  # a function of the rest before and after, and a budget; else the stage is taken back
+
+
+_PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
+
+JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
+GADGETS = Technique("gadgets", "recognise.gadgets:replace_gadgets", None, "counts")
+CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, **_PLACING)
+FLOW_BOUND = Technique("branch", "exact.flow_bound:bound_by_flow", "branch", None, **_PLACING)
+PROPAGATION = Technique("propagation", "presolve.propagation:propagate", group="presolve")
+EQUIVALENCE = Technique("equivalence", "presolve.equivalence:merge_equivalent", group="presolve")
+SUBSUMPTION = Technique("subsumption", "presolve.subsumption:drop_subsumed", group="presolve")
+TABLE_MINIMA = Technique("table-minima", "presolve.minima:move_table_minima", None, "presolve")
+ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "presolve")
+
+# The exact routes see the instance as written first, so what follows can only add to what they solve.
+STAGES = (
+    Stage((JWP, GADGETS, CROSS_FREE)),
+    Stage((FLOW_BOUND,)),
+    Stage((PROPAGATION, EQUIVALENCE, SUBSUMPTION), rounds=4, keep_if="recognise.relaxation:keeps_structure"),
+    Stage((TABLE_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
+    Stage((ROW_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
+)
+TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES for technique in stage.techniques))
+SWITCHES = tuple(dict.fromkeys(name for row in TECHNIQUES for name in (row.group, row.name) if name))
+ROUTES = ("presolve", "jwp", "cross-free", "branch")  # as reports list them
+
+# Maps store undo steps under these names, so a name never changes its meaning.
+STEP_KINDS = {"shrink": "model.undo:Step"}
+
+
+def load(name: str) -> Any:
+    module, _, attribute = name.partition(":")
+    return getattr(import_module(f"{__package__}.{module}"), attribute)
+
+
+def step_class(kind: str) -> type[Undo]:
+    found: type[Undo] = load(STEP_KINDS[kind])
+    return found
+
+
+def kind_of(step: Undo) -> str:
+    return next(kind for kind in STEP_KINDS if step_class(kind) is type(step))
