@@ -96,7 +96,7 @@ cdef class Functions:
 
     cdef inline int cost(self) except -1:
         if self.integer("a cost") < 0:
-            self.fail(f"the cost -{self.values[self.at - 1]} is negative")
+            self.fail(f"the cost -{self.values[self.at - 1]} is negative; add a constant to the whole table")
         return 0
 
     def read(self, most, read_keyword):
@@ -113,19 +113,19 @@ cdef class Functions:
                 if not 0 <= variable < self.variable_count:
                     self.fail(f"variable {variable} is out of range: there are {self.variable_count}, from 0")
                 if self.seen_in[variable] == self.count:
-                    self.fail(f"variable {variable} occurs twice in one scope")
+                    self.fail(f"variable {variable} occurs twice in one scope; list it once")
                 self.seen_in[variable] = self.count
             table.default_cost = self.at
             default = self.integer("a default cost")
             if default == -1 and (self.at == self.end or self.flags[self.at] & UNUSUAL):
                 if arity < 0:
-                    self.fail("only tables can be saved for reuse, not keywords")
+                    self.fail("only tables can be saved for reuse, not keywords; make the arity positive")
                 self.tokens.position = self.at
                 read_keyword([self.values[table.scope + i] for i in range(table.arity)])
                 self.at = self.tokens.position
                 continue
             if default < 0:
-                self.fail(f"the cost {default} is negative")
+                self.fail(f"the cost {default} is negative; add a constant to the whole table")
             self.read_tuples(&table)
             # toulbar2 gives no number to a wide table that is empty.
             if arity < 0 and (table.arity < 4 or default or table.tuple_count):
@@ -141,7 +141,7 @@ cdef class Functions:
         if table.tuple_count < 0:
             return self.reuse(table, -table.tuple_count)
         if table.arity == 0 and table.tuple_count > 1:
-            self.fail("a constant has more than one tuple")
+            self.fail("a constant has more than one tuple; write it as '0 COST 0'")
         for row in range(table.tuple_count):
             if self.at + table.arity >= self.end:
                 cause = f"a table promises {table.tuple_count} tuples, but the file ends after {row}"
@@ -165,7 +165,7 @@ cdef class Functions:
                 self.fail(f"saved table {number} is reused on domains of other sizes")
         if self.values[saved.default_cost] != self.values[table.default_cost]:
             if table.arity >= 4:
-                self.fail(f"saved table {number} is reused with another default cost, which is ambiguous")
+                self.fail(f"saved table {number} is reused with another default cost, which is ambiguous; repeat its own")
             self.tokens.warn_once("a saved table is reused with another default cost, which is ignored", self.at - 1)
         table.default_cost, table.tuples, table.tuple_count = saved.default_cost, saved.tuples, saved.tuple_count
         return 0

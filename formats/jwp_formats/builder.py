@@ -38,7 +38,9 @@ class Builder:
         self.room -= entries
         if self.room < 0:
             line = self.tokens.line_of(self.tokens.position - 1)
-            raise self.tokens.limits.exceeded("max_expansion", f"with {what}, the entries written out are", line)
+            raise self.tokens.limits.exceeded(
+                "max_expansion", f"with {what} written out there are too many entries", line
+            )
 
     def points(self, variable: int) -> range:
         return range(self.first[variable], self.first[variable + 1])

@@ -13,8 +13,8 @@ class InputError(Exception):
 
 
 class TruncatedError(InputError):
-    def __init__(self, cause: str, line: int | None = None) -> None:
-        super().__init__(f"{cause}: probably truncated", line)
+    def __init__(self, cause: str, line: int | None = None, *, lenient_helps: bool = False) -> None:
+        super().__init__(f"{cause}: probably truncated" + "; --lenient reads what is there" * lenient_helps, line)
 
 
 def printable(text: str) -> str:

@@ -26,5 +26,6 @@ def whole_number(token: bytes, what: str, line: int | None, limits: Limits) -> i
     if len(token) >= _MOST_DIGITS or (power := int(exponent or 0) + len(whole) - len(digits)) > _MOST_DIGITS:
         raise InputError(f"the number {quoted(token)} is over the limit of {_MOST_DIGITS} digits", line)
     if power < 0:
-        raise InputError(f"{quoted(token)} is fractional, but {what} must be a whole number", line)
+        way_out = "; multiply all costs by a power of 10" * (what in ("a weight", "a cost", "the upper bound"))
+        raise InputError(f"{quoted(token)} is fractional, but {what} must be a whole number{way_out}", line)
     return int(sign + digits + b"0" * power)

@@ -9,10 +9,13 @@ from .limits import DEFAULT_LIMITS, Limits
 from .problem import Problem
 from .text import plain_text, refuse_foreign
 from .unpack import unpack
-from .wcnf import read_wcnf
+from .wcnf import header_kind, read_wcnf
 
-_PACKED = (".gz", ".xz", ".bz2", ".zst", ".lzma")
+_PACKED = (".gz", ".xz", ".bz2", ".zst", ".lzma", ".gzip", ".bgz", ".zz", ".zstd", ".bzip2")
 _SUFFIXES = {"wcnf": "wcnf", "cnf": "wcnf", "wcsp": "wcsp"}
+_PLAIN_CNF = ("cnf", "dimacs", "sat")
+_OTHER_FORMATS = ("opb", "wbo", "uai", "evid", "lp", "mps", "qpbo", "gcnf", "qdimacs", "icnf", "knf", "sol")
+_WCSP_HEADER = re.compile(rb"\s*\S+(?:[ \t]+\d+){3}[ \t]+0*[1-9]\d*[ \t]*[\r\n]")
 
 
 def read_problem(
@@ -23,19 +26,58 @@ def read_problem(
         empty = read_wcnf(text, limits)
         empty.warnings = ["the file is empty, so this is the empty instance"]
         return empty
+    suffix = _suffix_of(name)
+    told = format or _SUFFIXES.get(suffix)
     try:
-        format = format or _format_of_name(name)
-        return _read(text, format, limits, lenient) if format else _read_either(text, limits, lenient)
-    except InputError:
+        problem = _read(text, told, limits, lenient) if told else _read_either(text, limits, lenient)
+    except InputError as error:
         refuse_foreign(text)
+        if told and (other := _other_reading(text, told, limits)):
+            raise InputError(f"{error.cause} (read as {told.upper()}); {other}", error.line) from None
         raise
+    if told and not format and (other := _other_reading(text, told, limits)):
+        problem.warnings.append(f"this is read as {told.upper()} because of its name, but {other}")
+    elif mismatch := _mismatch(suffix, problem, text, chosen=bool(format)):
+        problem.warnings.append(mismatch)
+    return problem
 
 
-def _format_of_name(name: str) -> str | None:
+def _other_reading(text: bytes, format: str, limits: Limits) -> str | None:
+    """Advice, if the first line points to the other format and the whole text is valid in it."""
+    other = "wcsp" if _WCSP_HEADER.match(text, 0, 4096) and not header_kind(text) else "wcnf"
+    if other == format:
+        return None
+    try:
+        problem = _read(text, other, limits, False)
+    except InputError:
+        return None
+    if not problem.variable_count:
+        return None
+    return f"the content is valid {other.upper()}, which --format {other} or the suffix .{other} selects"
+
+
+def _mismatch(suffix: str, problem: Problem, text: bytes, *, chosen: bool) -> str | None:
+    if suffix in _OTHER_FORMATS and not chosen:
+        return f"jwp does not read .{suffix} files; this is read as {problem.format.upper()}, which --format confirms"
+    if problem.format != "wcnf" or not problem.term_count:
+        return None
+    kind = header_kind(text)
+    if suffix in _PLAIN_CNF and not kind:
+        return (
+            f"this .{suffix} file has no 'p cnf' header, so each clause's first number is read as its weight; "
+            "add 'p cnf VARIABLES CLAUSES' if it is plain CNF, or else name it .wcnf"
+        )
+    if (suffix, kind) in (("cnf", "wcnf"), ("wcnf", "cnf")):
+        meaning = "each clause starts with its weight" if kind == "wcnf" else "all clauses are soft, of weight 1"
+        return f"this .{suffix} file has a 'p {kind}' header, so {meaning}; if that is right, name it .{kind}"
+    return None
+
+
+def _suffix_of(name: str) -> str:
     name = name.lower()
     while name.endswith(_PACKED):
         name = name.rpartition(".")[0]
-    return _SUFFIXES.get(name.rpartition(".")[2]) if "." in name else None
+    return name.rpartition(".")[2] if "." in name else ""
 
 
 def _read(text: bytes, format: str, limits: Limits, lenient: bool) -> Problem:

@@ -22,6 +22,9 @@ _BINARY = (
     (0, b"Rar!\x1a", "a RAR archive; unpack it first"),
     (0, b"%PDF-", "a PDF document"),
     (0, b"\x1f\x9d", "compressed with compress (.Z); use gz, xz, bz2 or zst"),
+    (0, b"LZIP\x01", "compressed with lzip; use gz, xz, bz2 or zst"),
+    (0, b"\x89LZO\0", "compressed with lzop; use gz, xz, bz2 or zst"),
+    (0, b"\x02\x21\x4c\x18", "compressed with LZ4; use gz, xz, bz2 or zst"),
     (0, b"\x04\x22\x4d\x18", "compressed with LZ4; use gz, xz, bz2 or zst"),
 )
 _FOREIGN = (
@@ -64,7 +67,11 @@ def plain_text(data: bytes) -> bytes:
 def refuse_foreign(data: bytes) -> None:
     for pattern, what in _FOREIGN:
         if re.match(pattern, data[:2048]):
-            raise InputError(f"this is {what}" + (", which jwp does not read" if what.startswith("in ") else ""), 1)
+            raise InputError(
+                f"this is {what}"
+                + (", which jwp does not read; convert it to WCNF or .wcsp" if what.startswith("in ") else ""),
+                1,
+            )
 
 
 def line_at(data: bytes, position: int) -> int:

@@ -88,7 +88,10 @@ def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = F
     elif late := re.search(rb"(?i)[\r\n][ \t]*(p[ \t]+w?cnf)\s", data[position : position + 4096]):
         where = line_at(data, position + late.start(1))
         raise InputError(f"{quoted(first_line)} stands above the header of line {where}; start a title with 'c'", line)
-    scan = _wcnf.Scan(data, position, line, header.weighted, header.top, limits)
+    try:
+        scan = _wcnf.Scan(data, position, line, header.weighted, header.top, limits)
+    except InputError as error:
+        raise InputError(error.cause + _way_out(error.cause, header), error.line) from None
     if scan.end < len(data) and not re.fullmatch(rb"%[^\r\n]*\s*(0\s*)?([cC][^\r\n]*\s*)*+", data[scan.end :]):
         raise InputError("text follows the '%' end mark; comments start with 'c'", line_at(data, scan.end))
     if len(scan.literals) + len(scan.weights) >= 2**31:
@@ -100,13 +103,13 @@ def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = F
         harmless = count == header.clauses and scan.ends_in_line_break and not scan.spans_lines and not empty
         if not harmless and not lenient:
             counts = "" if header.clauses is None else f" after {count - 1} whole clauses of {header.clauses}"
-            raise TruncatedError(f"the last clause lacks its 0{counts}", scan.unfinished_line)
+            raise TruncatedError(f"the last clause lacks its 0{counts}", scan.unfinished_line, lenient_helps=True)
         warnings.append(f"line {scan.unfinished_line}: the last clause lacks its 0" + " and is dropped" * bool(empty))
         count -= int(empty)
     if header.clauses is not None and count != header.clauses:
         mismatch = f"the header promises {header.clauses} clauses, but the file has {count}"
         if count < header.clauses and not lenient:
-            raise TruncatedError(mismatch, scan.last_line)
+            raise TruncatedError(mismatch, scan.last_line, lenient_helps=True)
         warnings.append(mismatch)
     if header.variables is not None and scan.highest > header.variables:
         warnings.append(f"line {scan.highest_line}: variable {scan.highest}, but the header says {header.variables}")
@@ -122,6 +125,26 @@ def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = F
     return formula
 
 
+def header_kind(data: bytes) -> str | None:
+    """`cnf` or `wcnf`, or None without a header."""
+    header = re.compile(rb"(?i)p\s+(w?cnf)").match(data, _wcnf.first_statement(data)[0])
+    return header[1].decode().lower() if header else None
+
+
+def _way_out(cause: str, header: _Header) -> str:
+    if cause.endswith("is negative"):
+        if header.clauses is None:
+            return "; if these are clauses without weights, the header 'p cnf VARIABLES CLAUSES' is missing"
+        return "; under 'p wcnf' each clause starts with its weight, and under 'p cnf' none does"
+    if not header.weighted and cause.lower().endswith("found 'h'"):
+        return "; under 'p cnf' clauses have no weights, so remove the header if this is WCNF"
+    if cause.startswith("the soft weights add up"):
+        return "; mark hard clauses with 'h' or the header's TOP, or scale the weights down"
+    if cause.startswith("expected a weight"):
+        return "; a clause starts with its weight or 'h', and a comment with 'c'"
+    return ""
+
+
 def _read_header(text: bytes, line: int, limits: Limits) -> _Header:
     kind, *fields = text.lower().split()[1:] or [b""]
     if kind not in (b"cnf", b"wcnf"):
@@ -131,7 +154,7 @@ def _read_header(text: bytes, line: int, limits: Limits) -> _Header:
         raise InputError(f"the header {quoted(text)} is malformed or truncated; expected '{expected}'", line)
     numbers = [whole_number(field, "a number in the header", line, limits) for field in fields]
     if min(numbers) < 0:
-        raise InputError(f"the header {quoted(text)} has a negative number", line)
+        raise InputError(f"the header {quoted(text)} has a negative number; counts and TOP are at least 0", line)
     if numbers[0] > limits.max_variables:
         raise limits.exceeded("max_variables", f"the header promises {numbers[0]} variables", line)
     return _Header(kind == b"wcnf", *numbers)

@@ -48,7 +48,7 @@ class Network:
         if self.term_count != promised:
             self.warnings.append(f"the header promises {promised} functions, but the file has {self.term_count}")
             if not lenient:
-                raise TruncatedError(self.warnings[-1], tokens.line_of(tokens.position - 1))
+                raise TruncatedError(self.warnings[-1], tokens.line_of(tokens.position - 1), lenient_helps=True)
         self._instance = self._expand(tokens)
 
     def _read_keyword(self, scope: list[int]) -> None:
@@ -58,8 +58,11 @@ class Network:
         name = tokens.word("a keyword")
         if name not in READERS:
             if name[0].isdigit():
-                raise tokens.error("the cost -1 is negative")
-            raise tokens.error(f"the keyword {quoted(name.encode('latin-1'))} is not supported")
+                raise tokens.error("the cost -1 is negative; add a constant to the whole table")
+            known = " ".join(READERS)
+            raise tokens.error(
+                f"the keyword {quoted(name.encode('latin-1'))} is not supported; use a table or: {known}"
+            )
         call = Call(name, scope, tokens, self._builder)
         if not scope:
             call.deviate("has no variables; it is priced by its formula", "stops reading")
@@ -71,12 +74,13 @@ class Network:
         builder = self._builder
         expanded = self._functions.expand(np.array(builder.first, np.int32), builder.room)
         if isinstance(expanded, int):
-            what = "with this table, the entries written out are"
+            what = "with this table written out there are too many entries"
             raise tokens.limits.exceeded("max_expansion", what, tokens.line_of(expanded))
         builder.add_nogoods(Ragged(*expanded[:2]), expanded[2])
         instance = builder.instance()
         if self.bound > BAN and (tokens.saturated or builder.saturated or instance.ceiling() >= BAN):
-            raise InputError("both the upper bound and the sum of the costs are over the limit of 2^64 - 1", 1)
+            cause = "both the upper bound and the sum of the costs are over the limit of 2^64 - 1; lower either"
+            raise InputError(cause, 1)
         return instance
 
     def instance(self) -> Instance:

@@ -26,10 +26,7 @@ def judge(answer: Answer, encoding: Encoding) -> Verdict:
     if not answer.has_model:
         if answer.fault:
             raise answer.fault
-        warning = (
-            "the solver claims a solution but gives no model" if answer.status in ("optimal", "satisfiable") else None
-        )
-        return Verdict(lower=BAN if answer.status == "unsatisfiable" else 0, warning=warning)
+        return Verdict(lower=BAN if answer.status == "unsatisfiable" else 0, warning=answer.remark)
     doubt = answer.fault and answer.fault.cause
     try:
         truth, cost = _priced(answer, encoding, earlier=False)
@@ -43,7 +40,9 @@ def judge(answer: Answer, encoding: Encoding) -> Verdict:
     if answer.status == "unsatisfiable":
         doubt = "it claims unsatisfiability, but gives a model"
     lower = encoding.offset + cost if answer.status == "optimal" and not doubt else 0
-    return Verdict(truth, encoding.decode(truth), lower, f"the solver is not believed: {doubt}" if doubt else None)
+    return Verdict(
+        truth, encoding.decode(truth), lower, f"the solver is not believed: {doubt}" if doubt else answer.remark
+    )
 
 
 def _priced(answer: Answer, encoding: Encoding, *, earlier: bool) -> tuple[Array, int]:
