@@ -22,9 +22,10 @@ from jwp_core.reduction import Reduction
 from jwp_daemon.settings import Failure, Settings
 from jwp_daemon.solving import handover
 from jwp_daemon.solving.backends import rc2
+from jwp_daemon.solving.findings import conclude
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.solving.judging import judge
-from jwp_daemon.solving.pipeline import final_update
+from jwp_daemon.solving.pipeline import run_job
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode
 from jwp_formats.errors import InputError
@@ -97,7 +98,7 @@ def solve_what_reads(rng, data, name):
     problem = read_problem(data, rng.choice([name, name, ""]), limits=LIMITS, lenient=rng.random() < 0.2)
     reduction = Reduction(problem.instance()).run()
     if reduction.finished:
-        final_update(problem, reduction)
+        conclude(problem, reduction, lambda _: None)
     else:
         encode(reduction.rest, LIMITS)
 
@@ -122,7 +123,7 @@ def handed_over(seed):
         if seed % 2
         else Job("a.wcsp", random_file(rng, "wsum"), Settings())
     )
-    packed = handover.preprocess(job)["map"]
+    packed = run_job(job._replace(task="preprocess")).forwarded.map
     formula = read_map(packed).encoding.formula
     truth, cost = rc2.solve(formula, lambda _: None)
     literals = " ".join(str(v if value else -v) for v, value in enumerate(truth.tolist(), 1))
@@ -165,7 +166,7 @@ def maps(rng):
     data = mutated(rng, packed) if rng.random() < 0.05 else data
     yield data
     with suppress(Failure, InternalError):  # the last check of a forged map's answer
-        handover.reconstruct(read_map(data), output, "out")
+        handover.reconstruct(read_map(data), output, "out", lambda _: None)
 
 
 PARSERS = {parser.__name__: parser for parser in (wcnf, wcsp, answers, maps)}

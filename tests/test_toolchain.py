@@ -115,7 +115,7 @@ def test_the_model_printed_at_sigterm_is_collected(put, tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as run:
         wait_until(ready.exists)
         run.terminate()
-        assert b"o %d\ns OPTIMUM FOUND" % mixed()[1] in run.stdout.read()
+        assert b"o %d\n" % mixed()[1] in run.stdout.read() and run.wait() == 10
 
 
 def test_the_command_never_meets_a_shell(put, tmp_path):

@@ -15,6 +15,7 @@ from jwp_daemon.settings import Settings
 from jwp_daemon.solving import handover
 from jwp_daemon.solving.backends import rc2
 from jwp_daemon.solving.jobs import Job
+from jwp_daemon.solving.pipeline import run_job
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode
 from jwp_formats.maps import read_map, write_map
@@ -96,14 +97,14 @@ def test_a_map_and_an_answer_for_the_rest_give_the_optimum(monkeypatch):
     rng, forwarded = random.Random(3), 0
     for _ in range(150):
         clauses = random_clauses(rng)
-        result = handover.preprocess(Job("a.wcnf", wcnf_text(clauses), Settings()))
-        plan, rest = read_map(result["map"]), read_problem(result["rest"], "rest.wcnf")
-        assert write_map(plan) == result["map"]
+        result = run_job(Job("a.wcnf", wcnf_text(clauses), Settings(), "preprocess"))
+        plan, rest = read_map(result.forwarded.map), read_problem(result.forwarded.rest, "rest.wcnf")
+        assert write_map(plan) == result.forwarded.map
         truth, cost = rc2.solve(rest, lambda _: None)
         output = "s UNSATISFIABLE" if truth is None else f"o {cost}\ns OPTIMUM FOUND\nv {rest.model_line(truth)}"
-        final = handover.reconstruct(plan, output.encode() + b"\n", "out")
+        final = run_job(Job("a.wcnf", result.forwarded.map, Settings(), "reconstruct", output.encode() + b"\n")).report
         assert {"optimal": final.get("cost"), "unsatisfiable": inf}[final["status"]] == from_clauses(
             7, clauses
         ).optimum()
-        forwarded += result["status"] == "forwarded"
+        forwarded += result.report["status"] == "forwarded"
     assert forwarded > 20

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import os
+import signal
 import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -14,8 +15,11 @@ from jwp_formats.errors import printable
 
 from . import __version__
 from .settings import READING, REDUCING, SOLVING, SWITCHING, WATCHING, Failure, Option
+from .system.resources import is_out_of_memory
+from .system.streams import secure_standard_streams
 
 _FILE_HELP = "a WCNF, CNF or WCSP file, plain or compressed; - is standard input"
+_REPORT_HELP = "also write the report there; with -, to standard output, and the answer to standard error"
 
 
 class _Parser(argparse.ArgumentParser):
@@ -61,7 +65,7 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
 
     if sub := command("solve", "solve", "solve a file", SOLVING + REDUCING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
-        sub.add_argument("--report", metavar="R.json", help="also write the report there")
+        sub.add_argument("--report", metavar="R.json", help=_REPORT_HELP)
     if sub := command("detect", "detect", "say what structure a file has, and why not more", SWITCHING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("--json", action="store_true", help="print JSON")
@@ -71,12 +75,12 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
         sub.add_argument("answer", metavar="ANSWER", help="a solver's output; - is standard input")
     if sub := command("preprocess", "toolchain", "solve what is tractable and write the rest", REDUCING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
-        sub.add_argument("-o", "--output", required=True, metavar="REST.wcnf", help="for any MaxSAT solver")
+        sub.add_argument("-o", "--output", required=True, metavar="REST.wcnf", help="for any solver; may be -")
         sub.add_argument("--map", required=True, metavar="MAP", help="for jwp reconstruct")
     if sub := command("reconstruct", "toolchain", "turn a solver's answer for REST into the answer for the file"):
         sub.add_argument("map", metavar="MAP", help="from jwp preprocess")
         sub.add_argument("answer", metavar="ANSWER", help="the solver's output; - is standard input")
-        sub.add_argument("--report", metavar="R.json", help="also write the report there")
+        sub.add_argument("--report", metavar="R.json", help=_REPORT_HELP)
     if sub := command(
         "watch", "watch", "answer the files dropped into a folder", WATCHING + SOLVING + REDUCING + READING
     ):
@@ -88,10 +92,17 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     return parser if commands.choices else _parser(None)
 
 
-def main(words: Sequence[str]) -> int:
-    arguments = _parser(words[0] if words else None).parse_args(words)
+def _dispatch(words: Sequence[str]) -> int:
     try:
-        code: int = getattr(import_module(f"{__package__}.commands.{arguments.module}"), arguments.command)(arguments)
+        arguments = _parser(words[0] if words else None).parse_args(words)
+    except SystemExit as ending:  # after the help or a usage error, which still have to be flushed
+        return int(ending.code or 0)
+    return int(getattr(import_module(f"{__package__}.commands.{arguments.module}"), arguments.command)(arguments))
+
+
+def main(words: Sequence[str]) -> int:
+    try:
+        code = _dispatch(words)
         sys.stdout.flush()
     except Failure as failure:
         print(f"jwp: {printable(str(failure))}", file=sys.stderr)
@@ -100,13 +111,22 @@ def main(words: Sequence[str]) -> int:
         return 130
     except OSError as error:
         if not isinstance(error, BrokenPipeError):
-            print(f"jwp: {printable(str(error.filename or 'output'))}: {error.strerror or error}", file=sys.stderr)
+            place = f"{printable(str(error.filename))}: " if error.filename else ""
+            print(f"jwp: {place}{error.strerror or error}", file=sys.stderr)
+        return 1
+    except (MemoryError, ImportError) as error:
+        if not is_out_of_memory(error):
+            raise
+        print("jwp: out of memory", file=sys.stderr)
         return 1
     return code
 
 
 def run() -> NoReturn:
+    secure_standard_streams()
+    signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if our caller ignores it, no exit code would reach us
     code = main(sys.argv[1:])
-    with suppress(OSError):
-        sys.stderr.flush()
+    for stream in (sys.stdout, sys.stderr):
+        with suppress(OSError):
+            stream.flush()
     os._exit(code)  # tearing the interpreter down takes longer than a small solve

@@ -43,6 +43,8 @@ def report_bytes(report: Report) -> bytes:
 
 def answer_lines(report: Report, model: str | None, *, with_cost: bool = True) -> str:
     lines = [f"c {report['conflict']['message']}"] if report["conflict"] else []
+    if report["status"] in ("satisfiable", "unknown") and report["lower_bound"] is not None:
+        lines.append(f"c the proved lower bound is {report['lower_bound']}")
     if model is not None and with_cost:
         lines.append(f"o {report['cost']}")
     lines.append(f"s {STATUS_LINES[report['status']]}")

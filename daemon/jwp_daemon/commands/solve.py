@@ -12,10 +12,10 @@ from contextlib import suppress
 from jwp_formats.report import new_report
 
 from ..settings import installed_backends, settings_from
-from ..solving.jobs import Job, Run, fresh_scratch
+from ..solving.jobs import OUT_OF_CPU_TIME, Job, Run, fresh_scratch
 from ..solving.worker import work_on
-from ..system.processes import Child, adopt_orphans, catching, wait_readable
-from . import check_outputs, conclude, display_name
+from ..system.processes import STOP_SIGNALS, Child, adopt_orphans, catching, wait_for_children, wait_readable
+from . import answer_stream, check_outputs, conclude, display_name
 
 PROGRESS_AFTER_SECONDS, PROGRESS_EVERY_SECONDS = 0.5, 0.2
 ORPHAN_SECONDS = 1.0  # after the answer is out
@@ -28,7 +28,8 @@ def solve(arguments: Namespace) -> int:
         installed_backends(settings)
     job = Job(display_name(path), path, settings, with_digest=bool(arguments.report), scratch=fresh_scratch())
     on_terminal, printed = sys.stderr.isatty(), None
-    with catching(signal.SIGTERM, signal.SIGINT, signal.SIGXCPU) as stop:
+    under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
+    with catching(*(number for number in STOP_SIGNALS if number != signal.SIGHUP or not under_nohup)) as stop:
         run = Run(job, Child.fork(lambda descriptor: work_on(job, descriptor)))
         adopting = False
         try:
@@ -36,34 +37,36 @@ def solve(arguments: Namespace) -> int:
                 seconds = min(run.seconds_to_next_check, PROGRESS_EVERY_SECONDS if on_terminal else 60)
                 ready = wait_readable([run.worker.receiver, *[stop] * (not run.stop_reason)], seconds)
                 if stop.signal:
-                    run.stop(f"stopped by {signal.Signals(stop.signal).name}")
+                    run.stop(_reason(stop.signal))
                 run.advance(readable=run.worker.receiver in ready)
-                if run.extras["stage"] == "searching" and not adopting:
+                if run.record.stage == "searching" and not adopting:
                     adopting = True
                     adopt_orphans()
                 if on_terminal:
                     _show_progress(run, clear=run.report["cost"] != printed or bool(run.outcome))
                 if run.report["cost"] not in (None, printed):
-                    print(f"o {(printed := run.report['cost'])}", flush=True)
+                    _show_cost(printed := run.report["cost"], arguments.report)
             report = run.outcome.report | {"instance": new_report(os.path.basename(path))["instance"]}
             return conclude(path, report, run.outcome.model, arguments.report, with_cost=False)
         finally:
             run.abandon()
             if adopting:
-                _wait_for_orphans()
+                wait_for_children(ORPHAN_SECONDS)  # what a killed worker started is dying with it
+
+
+def _reason(number: int) -> str:
+    return OUT_OF_CPU_TIME if number == signal.SIGXCPU else f"stopped by {signal.Signals(number).name}"
+
+
+def _show_cost(cost: int, report_path: str | None) -> None:
+    """Without a report to write, an output that fails leaves nothing to work for."""
+    with suppress(*[OSError] * bool(report_path)):
+        print(f"o {cost}", file=answer_stream(report_path), flush=True)
 
 
 def _show_progress(run: Run, *, clear: bool) -> None:
     if (seconds := time.monotonic() - run.started) < PROGRESS_AFTER_SECONDS:
         return
     bounds = [f", {label} {run.report[key]}" for label, key in (("at least", "lower_bound"), ("best", "cost"))]
-    text = f"{seconds:.1f} s: {run.extras['stage']}" + "".join(bound for bound in bounds if not bound.endswith("None"))
+    text = f"{seconds:.1f} s: {run.record.stage}" + "".join(bound for bound in bounds if not bound.endswith("None"))
     print("\r\x1b[K" + ("" if clear else text), end="", file=sys.stderr, flush=True)
-
-
-def _wait_for_orphans() -> None:
-    """The racers of a killed worker are dying with it."""
-    deadline = time.monotonic() + ORPHAN_SECONDS
-    with suppress(ChildProcessError):
-        while os.waitpid(-1, os.WNOHANG)[0] or time.monotonic() < deadline:
-            time.sleep(0.001)

@@ -9,15 +9,14 @@ from argparse import Namespace
 
 from jwp_formats.answers import read_answer
 from jwp_formats.errors import InputError
-from jwp_formats.maps import read_map
 from jwp_formats.problem import InfeasibleError
-from jwp_formats.report import new_report
 
 from ..settings import Settings, settings_from
 from ..solving import handover
+from ..solving.events import Record
 from ..solving.jobs import Job
-from ..solving.pipeline import parse
-from ..system.files import read_source, write_output
+from ..solving.pipeline import parse, run_job
+from ..system.files import read_source, write_outputs
 from . import blaming, check_outputs, conclude, display_name, warn
 
 
@@ -25,13 +24,13 @@ def preprocess(arguments: Namespace) -> int:
     path = arguments.file
     check_outputs([arguments.output, arguments.map], [path])
     with blaming(path):
-        result = handover.preprocess(Job(os.path.basename(path), path, settings_from(vars(arguments))))
-    warn(path, result["warnings"])
-    for output, content in ((arguments.map, result["map"]), (arguments.output, result["rest"])):
-        with blaming(output):
-            write_output(output, content)
-    left = result["parts"][-1]["variables"] if result["status"] == "forwarded" else 0
-    summary = f"{left} variables are left" if left else f"nothing is left to solve ({result['status']})"
+        record = run_job(Job(os.path.basename(path), path, settings_from(vars(arguments)), "preprocess"))
+    assert record.forwarded is not None
+    report = record.report
+    warn(path, report["warnings"])
+    write_outputs({arguments.map: record.forwarded.map, arguments.output: record.forwarded.rest})
+    left = report["parts"][-1]["variables"] if report["status"] == "forwarded" else 0
+    summary = f"{left} variables are left" if left else f"nothing is left to solve ({report['status']})"
     print(f"jwp: {summary}", file=sys.stderr)
     return 0
 
@@ -42,16 +41,16 @@ def reconstruct(arguments: Namespace) -> int:
     with blaming(arguments.answer):
         output = read_source(arguments.answer, Settings())
     with blaming(arguments.map):
-        plan = read_map(read_source(arguments.map, Settings()))
-        result = handover.reconstruct(plan, output, display_name(arguments.answer))
-    report = new_report(plan.name)
-    report.update((key, value) for key, value in result.items() if key in report)
-    report["seconds"]["total"] = round(time.monotonic() - started, 4)
-    return conclude(plan.name, report, result.get("model"), arguments.report)
+        plan = handover.open_map(read_source(arguments.map, Settings()))
+        record = Record(plan.name)
+        record.add(handover.reconstruct(plan, output, display_name(arguments.answer), record.add))
+    record.report["seconds"]["total"] = round(time.monotonic() - started, 4)
+    return conclude(plan.name, record.report, record.model, arguments.report)
 
 
 def verify(arguments: Namespace) -> int:
     settings = settings_from(vars(arguments))
+    check_outputs([], [arguments.file, arguments.answer])
     with blaming(arguments.file):
         problem = parse(read_source(arguments.file, settings), arguments.file, settings)
     warn(arguments.file, problem.warnings)

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
-
 import numpy as np
 
 from jwp_core.flow.laminar import InternalError, Optimum
@@ -13,112 +11,125 @@ from jwp_core.model.normal import normalise
 from jwp_core.model.ragged import Array
 from jwp_core.model.undo import lift
 from jwp_core.recognise.relaxation import relax
+from jwp_core.reduction import Reduction
 from jwp_core.search.local_search import LocalSearch
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode, tagged
 from jwp_formats.errors import InputError
+from jwp_formats.limits import DEFAULT_LIMITS
 from jwp_formats.maps import Map, read_map, write_map
 from jwp_formats.problem import InfeasibleError, Problem
 from jwp_formats.reader import read_problem
-from jwp_formats.report import new_report
+from jwp_formats.unpack import unpack
 from jwp_formats.wcnf import Formula, write_wcnf
 
 from ..settings import Failure
 from ..system.files import read_source
+from .events import Bounded, Digested, Emit, Finished, Forwarded, Improved, Read, Record, Reduced, Routed, Warned
+from .findings import conclude, solved_parts
 from .jobs import Job
 from .judging import Verdict, judge
-from .pipeline import final_update, read_job, reduce, solved_parts
-
-if TYPE_CHECKING:
-    from .worker import Emit
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
 TAG_BYTES = 6
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
-_CARRIED = ("sha256", "warnings", "parts", "presolve", "techniques", "conflict", "seconds")
 
 
-def run_handover(job: Job, emit: Emit) -> None:
-    if job.task == "preprocess":
-        emit(preprocess(job))
-    else:
-        plan = read_map(read_source(job.source, job.settings))
-        output = read_source(job.answer, job.settings, untrusted=job.untrusted_path)
-        emit(reconstruct(plan, output, f"{job.name}.out", doubtful=job.answer_is_doubtful))
-
-
-def preprocess(job: Job) -> dict[str, Any]:
-    """The report's fields with `rest` and `map`. The status is `forwarded` unless nothing is left to solve."""
-    report = new_report(job.name)
-
-    def note(update: dict[str, Any]) -> None:
-        report.update((key, value) for key, value in update.items() if key in report)
-
-    problem, data = read_job(job, note, keep_data=True)
-    reduction, settings = reduce(problem, job.settings, note), job.settings
+def hand_over(job: Job, data: bytes, problem: Problem, reduction: Reduction, record: Record, emit: Emit) -> Finished:
+    """The status is `forwarded` unless nothing is left to solve. `record` follows what is emitted."""
+    settings, ending = job.settings, Finished("forwarded")
     if not reduction.finished:
         outcome = relax(reduction.rest).outcome
         if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
-            note({"status": "forwarded", "lower_bound": max(outcome.cost, reduction.lower)})
+            emit(Bounded(max(outcome.cost, reduction.lower)))
         else:
             reduction.refute(None if isinstance(outcome, Optimum) else outcome)
-    ending = final_update(problem, reduction) if reduction.finished else {}
-    note(ending)
-    rest = empty_instance(reduction.rest.constant, reduction.rest.bound) if reduction.finished else reduction.rest
-    if not reduction.finished:
+    if reduction.finished:
+        ending, rest = conclude(problem, reduction, emit), empty_instance(reduction.rest.constant, reduction.rest.bound)
+    else:
+        rest = reduction.rest
         open_part = {"route": "backend", "components": find_components(rest).total, "variables": rest.variable_count}
-        report["parts"] = [*solved_parts(reduction), open_part | {"backend": "external"}]
+        emit(Routed([*solved_parts(reduction), open_part | {"backend": "external"}]))
+    report = record.report | {"status": ending.status, "conflict": ending.conflict}
     encoding = encode(rest, settings.limits)
     if job.answer_is_doubtful:
-        encoding = tagged(encoding, bytes.fromhex(report["sha256"])[:TAG_BYTES])
+        encoding = tagged(encoding, bytes.fromhex(record.report["sha256"])[:TAG_BYTES])
     text = write_wcnf(encoding.formula, settings.solver_format)
     steps = [] if reduction.infeasible else reduction.steps
     plan = Map(
         job.name, data, problem.format, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound
     )
-    return report | ending | {"rest": text, "map": write_map(plan), "done": True}
+    emit(Forwarded(text, write_map(plan)))
+    return ending
 
 
-def reconstruct(plan: Map, output: bytes, output_name: str, *, doubtful: bool = False) -> dict[str, Any]:
+def open_map(data: bytes) -> Map:
+    return read_map(unpack(data, DEFAULT_LIMITS))
+
+
+def take_back(job: Job, data: bytes, emit: Emit) -> Finished:
+    plan, output = open_map(data), read_source(job.answer, job.settings, untrusted=job.untrusted_path)
+    return reconstruct(plan, output, f"{job.name}.out", emit, doubtful=job.answer_is_doubtful)
+
+
+def reconstruct(plan: Map, output: bytes, output_name: str, emit: Emit, *, doubtful: bool = False) -> Finished:
     """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
-    result: dict[str, Any] = {key: plan.report[key] for key in _CARRIED if key in plan.report} | {"done": True}
+    _recall(plan, emit)
     if plan.report["status"] == "unsatisfiable":
-        return result | {"status": "unsatisfiable"}
-    encoding, warnings, lower = plan.encoding, result["warnings"], plan.report["lower_bound"]
+        return Finished("unsatisfiable", plan.report["conflict"])
+    lower, model = plan.report["lower_bound"], None
     if plan.report["status"] == "optimal":
         verdict = Verdict(chosen=np.zeros(0, np.int32))
     else:
-        try:
-            answer = read_answer(output, encoding.formula, plan.limits)
-            verdict = _challenged(judge(answer, encoding), plan)
-        except InputError as error:
-            raise Failure(error.located(output_name)) from None
-        except InfeasibleError:
-            raise InputError(_MISFIT) from None
-        if doubtful and verdict.lower and not answer.has_model:
-            verdict = verdict._replace(lower=0, warning="the solver's output may be meant for an earlier file")
-        warnings += [verdict.warning] if verdict.warning else []
-    model = None
+        verdict = _verdict_on(output, output_name, plan, doubtful)
+    if verdict.warning:
+        emit(Warned(verdict.warning))
     if verdict.chosen is not None:
         problem = read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
         model = _lifted(problem, plan, verdict.chosen)
-    if model and model["cost"] < verdict.lower:
-        warnings.append("the solver is not believed: its model, lifted, costs less than the optimum it claims")
+    if model and model.cost < verdict.lower:
+        emit(Warned("the solver is not believed: its model, lifted, costs less than the optimum it claims"))
     else:
         lower = max(lower, verdict.lower)
+    if model is None and lower >= plan.bound:
+        return Finished("unsatisfiable")
+    emit(Bounded(lower))
     if model is None:
-        proved = lower >= plan.bound
-        return result | {"status": "unsatisfiable" if proved else "unknown", "lower_bound": None if proved else lower}
-    if model["cost"] < lower:
-        raise InternalError(f"the model costs {model['cost']}, less than the map's bound of {lower}")
-    return result | model | {"status": "optimal" if model["cost"] == lower else "satisfiable", "lower_bound": lower}
+        return Finished("unknown")
+    if model.cost < lower:
+        raise InternalError(f"the model costs {model.cost}, less than the map's bound of {lower}")
+    emit(model)
+    return Finished("optimal" if model.cost == lower else "satisfiable")
 
 
-def _lifted(problem: Problem, plan: Map, chosen: Array) -> dict[str, Any] | None:
+def _recall(plan: Map, emit: Emit) -> None:
+    report = plan.report
+    emit(Digested(report["sha256"]))
+    emit(Read(plan.format, report["seconds"].get("read")))
+    emit(Reduced(report["presolve"], report.get("techniques", {})))
+    emit(Routed(report["parts"]))
+    for warning in report["warnings"]:
+        emit(Warned(warning))
+
+
+def _verdict_on(output: bytes, output_name: str, plan: Map, doubtful: bool) -> Verdict:
+    try:
+        answer = read_answer(output, plan.encoding.formula, plan.limits)
+        verdict = _challenged(judge(answer, plan.encoding), plan)
+    except InputError as error:
+        raise Failure(error.located(output_name)) from None
+    except InfeasibleError:
+        raise InputError(_MISFIT) from None
+    if doubtful and verdict.lower and not answer.has_model:
+        return verdict._replace(lower=0, warning="the solver's output may be meant for an earlier file")
+    return verdict
+
+
+def _lifted(problem: Problem, plan: Map, chosen: Array) -> Improved | None:
     """None if the total reaches a WCSP's upper bound, which REST does not know of."""
     try:
         values = problem.values_of(lift(plan.steps, chosen))
-        return {"cost": problem.cost(values), "model": problem.model_line(values)}
+        return Improved(problem.cost(values), problem.model_line(values))
     except (IndexError, ValueError):
         raise InputError(_MISFIT) from None
     except InfeasibleError as error:

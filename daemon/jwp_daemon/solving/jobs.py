@@ -10,16 +10,19 @@ import os
 import signal
 import time
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from jwp_formats.errors import printable
-from jwp_formats.report import Report, new_report
+from jwp_formats.report import Report
 
 from ..settings import Settings
-from ..system.processes import Child, describe_exit
+from ..system.processes import EVICTION, Child, describe_exit
+from ..system.resources import branches_if_over
+from .events import Finished, Record
 
 GRACE_SECONDS = 0.7  # for the worker to collect an external solver's last model
 MEMORY_CHECK_SECONDS = 0.05
+OUT_OF_CPU_TIME = "the CPU time limit was reached"
 
 
 class Job(NamedTuple):
@@ -44,17 +47,18 @@ class Outcome(NamedTuple):
 
 
 class Run:
-    """One job in one worker, which sends updates to the report's fields and to `extras`."""
+    """One job in one worker. `record` holds what the worker has told so far."""
 
     def __init__(self, job: Job, worker: Child) -> None:
         self.job, self.worker = job, worker
-        self.report = new_report(job.name)
-        self.extras: dict[str, Any] = {"stage": "starting"}
+        self.record = Record(job.name)
+        self.report = self.record.report
         self.started = time.monotonic()
         self.stop_reason: str | None = None
         self.outcome: Outcome | None = None
         self._deadline = self.started + (job.settings.time_limit or float("inf")) - job.spent
         self._memory_check = self.started if job.settings.memory_limit else float("inf")
+        self._evicted: set[int] = set()  # dying, so their memory no longer counts
 
     @property
     def seconds_to_next_check(self) -> float:
@@ -62,7 +66,7 @@ class Run:
 
     def so_far(self) -> Outcome:
         """The best model yet, for whoever must answer if this machine is lost. It claims no proof."""
-        model = self.extras.get("model")
+        model = self.record.model
         return Outcome(self.report | {"status": "unknown" if model is None else "satisfiable"}, model)
 
     def stop(self, reason: str) -> None:
@@ -72,15 +76,16 @@ class Run:
 
     def advance(self, *, readable: bool) -> Outcome | None:
         """Call when the worker's pipe is readable or a check is due. A worker that was stopped is ended."""
-        for update in self.worker.receiver.receive() if readable else ():
-            for key, value in update.items():
-                (self.report if key in self.report else self.extras)[key] = value
+        for event in self.worker.receiver.receive() if readable else ():
+            self.record.add(event)
         settings, now = self.job.settings, time.monotonic()
-        if self.extras.get("done"):
-            unasked = self.extras.get("interrupted") and not self.stop_reason
+        if ending := self.record.ending:
+            unasked = isinstance(ending, Finished) and ending.terminated and not self.stop_reason
             return self._conclude(describe_exit(-signal.SIGTERM) if unasked else None)
         if self.worker.receiver.closed:
             how = describe_exit(self.worker.end())
+            if self.worker.out_of_cpu_time:
+                self.stop_reason = self.stop_reason or OUT_OF_CPU_TIME
             return self._conclude(None if self.stop_reason else how)
         if now >= self._deadline:
             if self.stop_reason:
@@ -88,8 +93,8 @@ class Run:
             self.stop(f"the time limit of {settings.time_limit:g} s was reached")
         if settings.memory_limit and now >= self._memory_check:
             self._memory_check = now + MEMORY_CHECK_SECONDS
-            if _uses_more_than(self.worker.pid, settings.memory_limit * 2**20):
-                self.stop_reason = f"the memory limit of {settings.memory_limit:g} MB was reached"
+            if not self._keep_within(settings.memory_limit * 2**20):
+                self.stop_reason = over_memory_limit(settings)
                 return self._conclude(None)
         return None
 
@@ -97,12 +102,23 @@ class Run:
         self.worker.end()
         self._remove_scratch()
 
+    def _keep_within(self, limit: float) -> bool:
+        """Ends the largest racers until the rest fits. False if the worker alone does not."""
+        if not (branches := branches_if_over(self.worker.pid, limit, self._evicted)):
+            return True
+        worker, racers = branches[0], sorted(branches[1:])
+        while racers and worker.size + sum(racer.size for racer in racers) > limit:
+            self._evicted.update(pids := racers.pop().pids)
+            with suppress(ProcessLookupError):
+                os.kill(pids[0], EVICTION)
+        return worker.size <= limit
+
     def _conclude(self, death: str | None) -> Outcome:
-        report, model = self.report, self.extras.get("model")
+        report, model = self.report, self.record.model
         if self.stop_reason or death:
             self.worker.end()
         self._remove_scratch()
-        if not self.extras.get("done"):
+        if not self.record.ending:
             report["status"] = "unknown" if model is None else "satisfiable"
         if report["status"] in ("unknown", "satisfiable") and self.stop_reason:
             report["warnings"].append(self.stop_reason)
@@ -113,7 +129,8 @@ class Run:
         if report["status"] not in ("optimal", "satisfiable"):
             report["cost"] = model = None
         report["seconds"]["total"] = round(time.monotonic() - self.started, 4)
-        self.outcome = Outcome(report, model, self.extras.get("rest"), self.extras.get("map"), death)
+        rest, plan = self.record.forwarded or (None, None)
+        self.outcome = Outcome(report, model, rest, plan, death)
         return self.outcome
 
     def _remove_scratch(self) -> None:
@@ -123,23 +140,9 @@ class Run:
             shutil.rmtree(self.job.scratch, ignore_errors=True)
 
 
+def over_memory_limit(settings: Settings) -> str:
+    return f"the memory limit of {settings.memory_limit or 0:g} MB was reached"
+
+
 def fresh_scratch() -> str:
-    return os.path.join(os.environ.get("TMPDIR") or "/tmp", f"jwp-{os.urandom(8).hex()}")
-
-
-def _uses_more_than(pid: int, limit: float) -> bool:
-    """Counts the whole process tree, and shared pages once. That is slow, so the plain sum goes first."""
-    import psutil
-
-    resident = proportional = 0
-    tree = []
-    with suppress(psutil.Error):
-        tree = [worker := psutil.Process(pid), *worker.children(recursive=True)]
-    for process in tree:
-        with suppress(psutil.Error):
-            resident += process.memory_info().rss
-    for process in tree if resident > limit else ():
-        with suppress(psutil.Error):
-            details = process.memory_full_info()
-            proportional += getattr(details, "pss", details.uss)
-    return proportional > limit
+    return os.path.abspath(os.path.join(os.environ.get("TMPDIR") or "/tmp", f"jwp-{os.urandom(8).hex()}"))

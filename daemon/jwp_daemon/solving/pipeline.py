@@ -1,122 +1,76 @@
-"""One instance from its bytes to its checked answer: read, reduce, search the rest, lift, verify."""
+"""A job's way through its worker, from the bytes to the checked answer. Later stages load when they are reached."""
 
 from __future__ import annotations
 
 import time
-from typing import TYPE_CHECKING, Any
+from contextlib import ExitStack
 
-from jwp_core.flow.laminar import InternalError
-from jwp_core.model.ragged import Array, Ragged
 from jwp_core.reduction import Reduction
-from jwp_core.techniques import ROUTES
-from jwp_formats.problem import InfeasibleError, Problem
+from jwp_formats.problem import Problem
 from jwp_formats.reader import read_problem
 
 from ..settings import Settings
 from ..system.files import read_source
+from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Warned
+from .findings import conclude, solved_parts
 from .jobs import Job
 
-if TYPE_CHECKING:
-    from jwp_core.model.conflict import Conflict
 
-    from .worker import Emit
+def run_job(job: Job, tell: Emit = lambda _: None) -> Record:
+    """Tells events as it goes, the last of them `Finished`, and returns their sum."""
+    record = Record(job.name)
 
-MOST_POINTS_NAMED = 100_000
+    def emit(event: Event) -> None:
+        record.add(event)
+        tell(event)
+
+    with ExitStack() as afterwards:
+        emit(_work(job, record, emit, afterwards))
+    return record
+
+
+def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack) -> Finished:
+    settings, started = job.settings, time.monotonic()
+    emit(Stage("reading"))
+    data = read_source(job.source, settings, untrusted=job.untrusted_path)
+    if job.task == "reconstruct":
+        from .handover import take_back
+
+        return take_back(job, data, emit)
+    problem = _read(job, data, started, emit)
+    data = data if job.task == "preprocess" else b""  # only a map needs the bytes, which may be many
+
+    emit(Stage("looking for structure"))
+    reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
+    reduction.run()
+    emit(Reduced(dict(+reduction.statistics), reduction.account()))
+    emit(Routed(solved_parts(reduction)))
+    if job.task == "preprocess":
+        from .handover import hand_over
+
+        return hand_over(job, data, problem, reduction, record, emit)
+    if reduction.finished:
+        return conclude(problem, reduction, emit)
+
+    from .race import Race
+
+    emit(Stage("searching"))
+    race = Race(job, problem, reduction, emit)
+    afterwards.callback(race.clear_away)  # the answer does not wait for that
+    return race.run()
 
 
 def parse(data: bytes, name: str, settings: Settings) -> Problem:
     return read_problem(data, name, format=settings.format, limits=settings.limits, lenient=settings.lenient)
 
 
-def run_job(job: Job, emit: Emit) -> None:
-    if job.task != "solve":
-        from .handover import run_handover
-
-        run_handover(job, emit)
-        return
-    problem = read_job(job, emit)[0]
-    reduction = reduce(problem, job.settings, emit)
-    if reduction.finished:
-        emit(final_update(problem, reduction))
-    else:
-        from .race import Race
-
-        Race(job, problem, reduction, emit).run()
-
-
-def read_job(job: Job, emit: Emit, *, keep_data: bool = False) -> tuple[Problem, bytes]:
-    started = time.monotonic()
-    emit({"stage": "reading"})
-    data = read_source(job.source, job.settings, untrusted=job.untrusted_path)
+def _read(job: Job, data: bytes, started: float, emit: Emit) -> Problem:
     if job.with_digest:
         import hashlib
 
-        emit({"sha256": hashlib.sha256(data).hexdigest()})
+        emit(Digested(hashlib.sha256(data).hexdigest()))
     problem = parse(data, job.name, job.settings)
-    emit({"warnings": problem.warnings, "seconds": {"read": round(time.monotonic() - started, 4)}})
-    return problem, data if keep_data else b""
-
-
-def reduce(problem: Problem, settings: Settings, emit: Emit) -> Reduction:
-    emit({"stage": "looking for structure"})
-    reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
-    reduction.run()
-    emit({"parts": solved_parts(reduction), "presolve": dict(+reduction.statistics), "techniques": reduction.account()})
-    return reduction
-
-
-def solved_parts(reduction: Reduction) -> list[dict[str, Any]]:
-    return [
-        {"route": route, "components": reduction.components[route], "variables": reduction.variables[route]}
-        for route in ROUTES
-        if reduction.variables[route]
-    ]
-
-
-def final_update(problem: Problem, reduction: Reduction) -> dict[str, Any]:
-    """For a reduction that left nothing open."""
-    if reduction.infeasible:
-        return unsatisfiable(problem, reduction.conflict)
-    cost = reduction.rest.constant
-    model = checked_model(problem, reduction.lift(reduction.rest.first[:0]), cost, cost)
-    return {**model, "status": "optimal", "lower_bound": cost, "done": True}
-
-
-def checked_model(problem: Problem, chosen: Array, lower: int, upper: int) -> dict[str, Any]:
-    """The only way out for a model. It may cost less than we thought, when helper variables were wasteful."""
-    values = problem.values_of(chosen)
-    try:
-        cost = problem.cost(values)
-    except InfeasibleError as error:
-        raise InternalError(str(error)) from None
-    if not lower <= cost <= upper:
-        raise InternalError(f"the model costs {cost} in the file, outside the proved range {lower} to {upper}")
-    return {"cost": cost, "model": problem.model_line(values)}
-
-
-def unsatisfiable(problem: Problem, conflict: Conflict | None) -> dict[str, Any]:
-    return {
-        "status": "unsatisfiable",
-        "lower_bound": None,
-        "conflict": conflict and describe_conflict(problem, conflict),
-        "done": True,
-    }
-
-
-def point_name(problem: Problem, point: int) -> object:
-    """A variable and a value in a WCSP, and the literal that is true in a WCNF."""
-    variable, value = problem.assignment(point)
-    return [variable, value] if problem.format == "wcsp" else variable if value else -variable
-
-
-def describe_conflict(problem: Problem, conflict: Conflict) -> dict[str, Any]:
-    def named(sets: Ragged) -> list[list[object]]:
-        rows = sets.take(sets.starts[1:] <= MOST_POINTS_NAMED).tolist()
-        return [[point_name(problem, point) for point in row] for row in rows]
-
-    return {
-        "message": conflict.message,
-        "at_least": named(conflict.needing),
-        "at_most": named(conflict.allowing),
-        "complete": max(len(conflict.needing.items), len(conflict.allowing.items)) <= MOST_POINTS_NAMED,
-    }
+    emit(Read(problem.format, round(time.monotonic() - started, 4)))
+    for warning in problem.warnings:
+        emit(Warned(warning))
+    return problem

@@ -1,66 +1,40 @@
-"""Races the back ends and our own search on what the reductions left, each in a process of its own."""
+"""Races the back ends and our own search on what the reductions left. A racer that fails ends alone."""
 
 from __future__ import annotations
 
-import os
 import signal
 import time
-from importlib import import_module
 from typing import TYPE_CHECKING
 
 from jwp_core.model.components import split_into_pieces
 from jwp_core.reduction import Reduction
-from jwp_formats.errors import InputError, printable
 from jwp_formats.problem import Problem
 
 from ..settings import Failure, installed_backends
-from ..system.processes import Child, StopRequest, catching, describe_exit, send, wait_readable
-from .backends import CLOSED, OPEN, Claim, Task, line_up
-from .jobs import Job
-from .pipeline import checked_model, solved_parts, unsatisfiable
+from ..system.processes import (
+    EVICTION,
+    StopRequest,
+    adopt_orphans,
+    catching,
+    describe_exit,
+    wait_for_children,
+    wait_readable,
+)
+from .backends import CLOSED, OPEN, Claim, GaveUp, Message, Note, Screened, Task
+from .events import Bounded, Emit, Finished, Routed, Warned
+from .findings import checked_model, solved_parts, unsatisfiable
+from .jobs import OUT_OF_CPU_TIME, Job, over_memory_limit
+from .racers import EXTERNAL, OWN, SAT, Racer, cause_of, line_up
 from .scoreboard import Scoreboard
 
 if TYPE_CHECKING:
     from jwp_core.model.conflict import Conflict
 
-    from .worker import Emit
-
-OWN, SAT, EXTERNAL = "branch", "sat", "external"
-_MODULES = {OWN: "own"}
 TICK_SECONDS = 0.05
 LAST_WORDS_SECONDS = 0.45  # for an external solver that was sent SIGTERM
 SCREENING_SECONDS = 2.0  # the longest that its proof waits for a model of ours to contradict it
 STUCK_SECONDS = 1.0  # on a piece that another racer has closed
-
-
-class _Racer:
-    def __init__(self, name: str, delay: float, niceness: int) -> None:
-        self.name, self.start_at, self.niceness = name, time.monotonic() + delay, niceness
-        self.child: Child | None = None
-        self.over = self.screened = False
-        self.piece: int | None = None
-        self.heard_at = 0.0
-
-    def start(self, task: Task) -> None:
-        def work(descriptor: int) -> None:
-            # A solver that took a signal for an interrupt might pass its best model off as optimal.
-            signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT))
-            os.nice(self.niceness)
-            silence = os.open(os.devnull, os.O_RDWR)
-            for stream in (0, 1, 2):
-                os.dup2(silence, stream)
-            try:
-                module = import_module(f"{__package__}.backends.{_MODULES.get(self.name, self.name)}")
-                module.race(task, lambda message: send(descriptor, message))
-            except Exception as error:
-                cause = error.cause if isinstance(error, InputError) else str(error) or type(error).__name__
-                send(descriptor, f"{self.name} gave up: {printable(cause)}")
-
-        self.child, self.piece = Child.fork(work), None
-
-    def end(self) -> int:
-        child, self.child, self.over = self.child, None, True
-        return child.end(group=self.name == EXTERNAL) if child else 0
+ORPHAN_SECONDS = 1.0  # for what the racers started to follow them
 
 
 class Race:
@@ -71,99 +45,127 @@ class Race:
         self.board = Scoreboard(rest, pieces)
         instances = [piece.instance for piece in pieces]
         self.task = Task(instances, self.board.states, job.settings, job.scratch, alone=not self.backends)
-        self.racers = [_Racer(*entry) for entry in line_up(self.backends, rest)]
-        if self.backends:
-            self.racers.append(_Racer(SAT, 0.1, 0))
-        self.racers.insert(1, _Racer(OWN, 0, 0))
-        self.warnings: list[str] = []
+        self.racers = line_up(self.backends, rest)
+        self.failures: list[str] = []  # they make an error, unless somebody finds a model
         self.conflict: Conflict | None = None
         self.cost: int | None = None  # of the model last sent
         self._priced: int | None = None  # the same by the scoreboard, which may be more
-        self._sent: dict[str, object] = {}
+        self._bound: int | None = None
+        self._warned: set[str] = set()
         self._publish_at = 0.0
+        self._screening_ends = float("inf")
+        self._out_of_cpu_time = False
 
-    def run(self) -> None:
-        self.emit({"stage": "searching", "parts": self._parts()})
-        with catching(signal.SIGTERM) as stop:
+    def run(self) -> Finished:
+        """The racers are killed by then, but not yet gone: see `clear_away`."""
+        self.emit(Routed(self._parts()))
+        adopt_orphans()
+        with catching(signal.SIGTERM) as self._stop:
             try:
-                self._race(stop)
-                if stop.signal:
+                while not self._is_cut_short and not self._is_over():
+                    for racer in self.racers:
+                        self._manage(racer)
+                    self._listen(self.racers, self._stop)
+                    if time.monotonic() >= self._publish_at:
+                        self._publish()
+                if self._is_cut_short:
                     self._hear_last_words()
-                self._kill(self.racers)
-                self._finish(stopped=stop.signal is not None)
             finally:
-                for racer in self.racers:
-                    racer.end()
+                for racer in self.racers:  # without waiting, since a large process with a low priority dies slowly
+                    racer.signal(signal.SIGKILL)
+            return self._finish()
 
-    def _kill(self, racers: list[_Racer]) -> None:
-        """Without waiting, since a large process with a low priority takes long to die."""
-        for racer in racers:
-            if racer.child:
-                racer.child.signal(signal.SIGKILL, group=racer.name == EXTERNAL)
+    def clear_away(self) -> None:
+        for racer in self.racers:
+            racer.end()
+        if not wait_for_children(ORPHAN_SECONDS):  # somebody has killed the keeper of an external solver
+            from ..system.keeper import kill_descendants
 
-    def _race(self, stop: StopRequest) -> None:
-        backends_over_at = None
-        while not stop.signal:
-            now = time.monotonic()
-            if self.board.settled and not self._rests_on_external():
-                return
-            if self.board.settled or all(racer.over for racer in self.racers if racer.name in self.backends):
-                backends_over_at = backends_over_at or now
-                screened = all(racer.over or racer.screened for racer in self.racers if racer.name in (OWN, SAT))
-                if all(racer.over for racer in self.racers) or (
-                    self.backends and (screened or now > backends_over_at + SCREENING_SECONDS)
-                ):
-                    return
+            kill_descendants()
+
+    @property
+    def _is_cut_short(self) -> bool:
+        return self._stop.signal is not None or self._out_of_cpu_time
+
+    def _is_over(self) -> bool:
+        if all(racer.over for racer in self.racers) or (self.board.settled and not self._rests_on_external()):
+            return True
+        if not self.board.settled and not all(racer.over for racer in self.racers if racer.name in self.backends):
+            return False
+        if EXTERNAL in self.backends:
+            self._screening_ends = min(self._screening_ends, time.monotonic() + SCREENING_SECONDS)
+            screened = all(racer.over or racer.screened for racer in self.racers if racer.name != EXTERNAL)
+            return screened or time.monotonic() > self._screening_ends
+        if not self.task.alone:  # every back end has failed, so our own search goes on as with none
+            self.task = self.task._replace(alone=True)
             for racer in self.racers:
-                self._manage(racer, now)
-            self._listen(self.racers, [stop])
-            if time.monotonic() >= self._publish_at:
-                self._publish()
+                if racer.name == OWN and racer.child:
+                    self._start(racer)
+        return False
 
-    def _manage(self, racer: _Racer, now: float) -> None:
-        states = self.board.states
+    def _manage(self, racer: Racer) -> None:
+        states, now = self.board.states, time.monotonic()
         if racer.name in self.board.discredited or (racer.name == SAT and states.find(bytes([OPEN]), 0) < 0):
             racer.end()
         elif racer.child is None and not racer.over and now >= racer.start_at:
-            racer.start(self.task)
+            self._start(racer)
         elif racer.child and racer.name not in (OWN, EXTERNAL) and racer.piece is not None:
             done = states[racer.piece] != OPEN if racer.name == SAT else states[racer.piece] == CLOSED
             if done and now > racer.heard_at + STUCK_SECONDS:
-                racer.child.end()
-                racer.start(self.task)
+                self._start(racer)
 
-    def _listen(self, racers: list[_Racer], others: list[object]) -> None:
-        running = {racer.child.receiver: racer for racer in racers if racer.child}
+    def _start(self, racer: Racer) -> None:
+        others = [other.child.receiver.descriptor for other in self.racers if other.child and other is not racer]
+        try:
+            racer.start(self.task, [*others, self._stop.reading, self._stop.writing])
+        except OSError as error:
+            racer.end()
+            self._fail(f"{racer.name} could not start: {cause_of(error)}")
+
+    def _listen(self, racers: list[Racer], *others: StopRequest) -> None:
+        running = {racer.child.receiver: (racer, racer.child) for racer in racers if racer.child}
         for receiver in wait_readable([*running, *others], TICK_SECONDS):
-            if (racer := running.get(receiver)) is None:
+            if receiver not in running:
                 continue
+            racer, child = running[receiver]
             for message in receiver.receive():
                 self._hear(racer, message)
-            if receiver.closed and (code := racer.end()) and racer.name != EXTERNAL:
-                self.warnings.append(f"{racer.name} died with {describe_exit(code)}")
+            if not receiver.closed or not (code := racer.end()):
+                continue
+            if child.out_of_cpu_time:
+                self._out_of_cpu_time = True
+            elif code == -EVICTION:
+                self._warn(f"{over_memory_limit(self.job.settings)}, so {racer.name} was ended")
+            else:
+                self._fail(f"{racer.name} died with {describe_exit(code)}")
 
-    def _hear(self, racer: _Racer, message: Claim | str) -> None:
-        if isinstance(message, str):
-            self.warnings.append(message)
-            return
-        racer.screened |= message.screened
-        if message.piece != racer.piece:
-            racer.piece, racer.heard_at = message.piece, time.monotonic()
-        if message.conflict:
-            points = self.board.pieces[message.piece].points
-            self.conflict = self.reduction.in_original_points(message.conflict.renamed(points))
-        self.board.record(racer.name, message)
+    def _hear(self, racer: Racer, message: Message) -> None:
+        match message:
+            case Note():
+                self._warn(message.text)
+            case Screened():
+                racer.screened = True
+            case GaveUp():
+                self._fail(f"{racer.name} gave up: {message.cause}")
+                if message.misread:
+                    self.board.discredit(racer.name)
+            case Claim():
+                if message.piece != racer.piece:
+                    racer.piece, racer.heard_at = message.piece, time.monotonic()
+                if message.conflict:
+                    points = self.board.pieces[message.piece].points
+                    self.conflict = self.reduction.in_original_points(message.conflict.renamed(points))
+                signalled = racer.name == EXTERNAL and self._is_cut_short
+                self.board.record(racer.name, message._replace(lower=0) if signalled else message)
 
     def _hear_last_words(self) -> None:
         deadline = time.monotonic() + LAST_WORDS_SECONDS
         external = [racer for racer in self.racers if racer.name == EXTERNAL]
-        self._kill([racer for racer in self.racers if racer not in external])
-        for racer in external:
-            if racer.child:
-                racer.child.signal(signal.SIGTERM, group=True)
+        for racer in self.racers:
+            racer.signal(signal.SIGTERM if racer in external else signal.SIGKILL)
         self._publish()
         while any(racer.child for racer in external) and time.monotonic() < deadline:
-            self._listen(external, [])
+            self._listen(external)
 
     def _rests_on_external(self) -> bool:
         bounds = self.board.bounds[0]
@@ -172,34 +174,47 @@ class Race:
     def _publish(self) -> None:
         """Checking a model takes a pass over the file, so this is allowed a tenth of the time."""
         started, board = time.monotonic(), self.board
-        update: dict[str, object] = {}
+        model = None
         if board.upper is not None and board.upper != self._priced:
             self._priced = board.upper
             model = checked_model(self.problem, self.reduction.lift(board.chosen()), board.rest.constant, board.upper)
-            if self.cost is None or model["cost"] < self.cost:
-                self.cost, update = model["cost"], model
+            if self.cost is None or model.cost < self.cost:
+                self.cost = model.cost
+            else:
+                model = None
         if self.cost is not None and self.cost < board.lower:
             for name in {name for bounds in board.bounds for name in bounds}:
                 board.discredit(name, "a lower bound")
-        facts: dict[str, object] = {
-            "lower_bound": board.lower if board.lower < board.rest.bound else None,
-            "warnings": [*self.problem.warnings, *self.warnings, *board.discredited.values()],
-        }
-        if update or facts != self._sent:
-            self._sent = facts
-            self.emit(update | facts)
+        if (bound := board.lower if board.lower < board.rest.bound else None) != self._bound:
+            self._bound = bound
+            self.emit(Bounded(bound))  # first, so that no model is ever seen below a bound that has just fallen
+        if model:
+            self.emit(model)
+        for warning in filter(None, board.discredited.values()):
+            self._warn(warning)
         self._publish_at = started + 10 * (time.monotonic() - started)
 
-    def _finish(self, *, stopped: bool) -> None:
+    def _warn(self, text: str) -> None:
+        if text not in self._warned:
+            self._warned.add(text)
+            self.emit(Warned(text))
+
+    def _fail(self, text: str) -> None:
+        self.failures.append(text)
+        self._warn(text)
+
+    def _finish(self) -> Finished:
         self._publish()
-        board, parts = self.board, {"parts": self._parts()}
-        if board.lower >= board.rest.bound:
-            self.emit(unsatisfiable(self.problem, self.conflict) | parts)
-        elif self.cost is None and self.warnings and not stopped:
-            raise Failure(f"{self.job.name}: {'; '.join(self.warnings)}")
-        else:
-            status = "unknown" if self.cost is None else "optimal" if self.cost == board.lower else "satisfiable"
-            self.emit({"status": status, "done": True, "interrupted": stopped and status != "optimal"} | parts)
+        self.emit(Routed(self._parts()))
+        if self.board.lower >= self.board.rest.bound:
+            return unsatisfiable(self.problem, self.conflict)
+        if self.cost == self.board.lower:
+            return Finished("optimal")
+        if self._out_of_cpu_time:
+            self._warn(OUT_OF_CPU_TIME)
+        if self.cost is None and self.failures and not self._is_cut_short:
+            raise Failure(f"{self.job.name}: {'; '.join(self.failures)}")
+        return Finished("unknown" if self.cost is None else "satisfiable", terminated=self._stop.signal is not None)
 
     def _parts(self) -> list[dict[str, object]]:
         return solved_parts(self.reduction) + self.board.parts(self.backends)

@@ -24,7 +24,7 @@ class Scoreboard:
         self.costs = [BAN] * len(pieces)
         self.bounds: list[dict[str, int]] = [{} for _ in pieces]  # per racer
         self.lower, self._upper, self._without_model = rest.constant, rest.constant, len(pieces)
-        self.discredited: dict[str, str] = {}
+        self.discredited: dict[str, str] = {}  # with the warning, if one is still due
 
     @property
     def upper(self) -> int | None:
@@ -39,6 +39,10 @@ class Scoreboard:
 
     def record(self, racer: str, claim: Claim) -> None:
         index, piece = claim.piece, self.pieces[claim.piece]
+        if claim.chosen is not None and not _is_one_point_each(claim.chosen, piece.instance):
+            self.discredit(racer)
+            self.discredited[racer] = f"{racer} gave a model that does not fit the variables, so it is not believed"
+            return
         if claim.chosen is not None and (cost := piece.instance.price(claim.chosen)) < self.costs[index]:
             known = self.costs[index] < BAN
             self._upper += cost - known * self.costs[index]
@@ -53,8 +57,9 @@ class Scoreboard:
                 self.discredit(name, "unsatisfiability" if bound >= BAN else "a lower bound")
         self._mark(index)
 
-    def discredit(self, racer: str, claimed: str) -> None:
-        self.discredited[racer] = f"{racer} claimed {claimed} that a checked model contradicts, so it is not believed"
+    def discredit(self, racer: str, claimed: str = "") -> None:
+        warning = claimed and f"{racer} claimed {claimed} that a checked model contradicts, so it is not believed"
+        self.discredited[racer] = warning
         for index, bounds in enumerate(self.bounds):
             bounds.pop(racer, None)
             self._mark(index)
@@ -87,3 +92,8 @@ class Scoreboard:
     def _mark(self, index: int) -> None:
         cost = self.costs[index]
         self.states[index] = CLOSED if self._lower(index) >= cost else FEASIBLE if cost < BAN else OPEN
+
+
+def _is_one_point_each(chosen: Array, instance: Instance) -> bool:
+    first = instance.first
+    return len(chosen) == instance.variable_count and bool(((first[:-1] <= chosen) & (chosen < first[1:])).all())

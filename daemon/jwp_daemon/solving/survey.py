@@ -20,7 +20,7 @@ from jwp_core.reduction import Reduction
 from jwp_formats.problem import Problem
 
 from ..settings import Settings
-from .pipeline import describe_conflict, point_name, solved_parts
+from .findings import describe_conflict, point_name, solved_parts
 
 DETECT_SCHEMA = 1
 MOST_EXAMPLES = 5

@@ -1,22 +1,21 @@
-"""The process that works on jobs. `solve` forks one for its file; the daemon keeps several warm."""
+"""The process that works on jobs. `solve` forks one for its file; the daemon and `import jwp` keep some warm."""
 
 from __future__ import annotations
 
+import errno
 import os
 import signal
 import sys
-from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
-from typing import Any
 
 from jwp_formats.errors import InputError, printable
 
 from ..settings import Failure
-from ..system.processes import Child, Receiver, die_with, send
+from ..system.processes import Child, Receiver, die_with, send, take_child_signals
+from ..system.resources import is_out_of_memory
+from .events import Event, Failed, Ready
 from .jobs import Job
-
-Emit = Callable[[dict[str, Any]], None]
 
 _PRELOADED = (
     *("jwp_daemon.solving.race", "jwp_daemon.solving.backends.own", "jwp_daemon.solving.backends.rc2"),
@@ -28,6 +27,7 @@ _PRELOADED = (
         "hashlib",
     ),
 )
+_SHORTAGES = (errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
 
 
 def load_numpy() -> None:
@@ -49,7 +49,7 @@ def explain(error: Exception, name: str) -> str:
         return printable(str(error))
     if isinstance(error, OSError):
         return f"{printable(name)}: {error.strerror or error}"
-    if isinstance(error, MemoryError):
+    if is_out_of_memory(error):
         return f"{printable(name)}: out of memory"
     if os.environ.get("JWP_DEBUG"):
         import traceback
@@ -59,13 +59,17 @@ def explain(error: Exception, name: str) -> str:
 
 
 def work_on(job: Job, descriptor: int) -> None:
+    def emit(event: Event) -> None:
+        send(descriptor, event)
+
     try:
         load_numpy()
         from .pipeline import run_job
 
-        run_job(job, lambda update: send(descriptor, update))
+        run_job(job, emit)
     except Exception as error:
-        send(descriptor, {"status": "error", "error": explain(error, job.name), "done": True})
+        short = is_out_of_memory(error) or (isinstance(error, OSError) and error.errno in _SHORTAGES)
+        emit(Failed(explain(error, job.name), isinstance(error, InputError | OSError) and not short, short))
 
 
 class WarmWorker(Child):
@@ -94,22 +98,23 @@ class WarmWorker(Child):
         with suppress(BrokenPipeError):
             send(self._process.stdin.fileno(), job)
 
-    def end(self, *, group: bool = False) -> int:
-        self._process.returncode = super().end(group=True)
+    def end(self) -> int:
+        self._process.returncode = super().end()
         assert self._process.stdin is not None
         self._process.stdin.close()
         return self._process.returncode
 
 
-def _serve(parent: int, descriptor: int) -> None:
-    die_with(parent)
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
+def serve(descriptor: int) -> None:
+    """Takes jobs from standard input until that ends."""
+    take_child_signals()
+    signal.pthread_sigmask(signal.SIG_SETMASK, ())
     os.set_inheritable(descriptor, False)
     load_numpy()
     for module in _PRELOADED:
         import_module(module)
 
-    send(descriptor, {"ready": True})
+    send(descriptor, Ready())
     jobs = Receiver(0)
     while not jobs.closed:
         for job in jobs.receive():
@@ -117,4 +122,5 @@ def _serve(parent: int, descriptor: int) -> None:
 
 
 if __name__ == "__main__":
-    _serve(*map(int, sys.argv[1:]))
+    die_with(int(sys.argv[1]))
+    serve(int(sys.argv[2]))

@@ -4,20 +4,21 @@ from __future__ import annotations
 
 import os
 import stat
-import sys
-from contextlib import suppress
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 
 from jwp_formats.errors import InputError
-from jwp_formats.unpack import read_limited
+from jwp_formats.unpack import pack_for, read_limited
 
 from ..settings import Settings
+from .streams import is_standard_output, standard_input, write_standard_output
 
 
 def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> bytes:
     if isinstance(source, bytes):
         return source
     if source == "-":
-        return read_limited(sys.stdin.buffer, 0, settings.limits)
+        return read_limited(standard_input(), 0, settings.limits)
     flags = os.O_NOFOLLOW | os.O_NONBLOCK if untrusted else 0
     with open(source, "rb", opener=lambda path, mode: os.open(path, mode | flags)) as stream:
         status = os.fstat(stream.fileno())
@@ -49,7 +50,7 @@ def sync_path(path: str) -> None:
 
 
 def replace_file(path: str, content: bytes, *, durable: bool = False) -> None:
-    temporary = os.path.join(os.path.dirname(path), f".jwp-{os.urandom(6).hex()}.tmp")
+    temporary = _beside(path)
     try:
         if durable:
             write_durably(temporary, content)
@@ -64,9 +65,49 @@ def replace_file(path: str, content: bytes, *, durable: bool = False) -> None:
 
 
 def write_output(path: str, content: bytes) -> None:
-    """To a path that the user named, which may also be a link, a pipe or a device."""
-    if os.path.islink(path) or (os.path.exists(path) and not os.path.isfile(path)):
-        with open(path, "wb") as stream:
-            stream.write(content)
-    else:
-        replace_file(path, content)
+    write_outputs({path: content})
+
+
+def write_outputs(contents: Mapping[str, bytes]) -> None:
+    """To paths that the user named: files, links, pipes, devices, or `-`. A suffix such as .gz compresses.
+
+    They belong together, so no file is replaced until all are written. An OSError names the path.
+    """
+    staged: dict[str, str] = {}
+    try:
+        for path, content in sorted(contents.items(), key=lambda entry: is_stream(entry[0])):
+            with _naming(path):
+                if is_standard_output(path):
+                    write_standard_output(pack_for(path, content))
+                    continue
+                if not is_stream(path):
+                    staged[path] = _beside(os.path.realpath(path))
+                with open(staged.get(path, path), "xb" if path in staged else "ab") as stream:
+                    stream.write(pack_for(path, content))
+        for path, temporary in staged.items():
+            with _naming(path):
+                os.replace(temporary, os.path.realpath(path))
+    finally:
+        for temporary in staged.values():
+            with suppress(OSError):
+                os.unlink(temporary)
+
+
+def is_stream(path: str) -> bool:
+    """Written to in place, since somebody else may have it open."""
+    if is_standard_output(path) or path == "/dev/stderr" or path.startswith(("/dev/fd/", "/proc/self/fd/")):
+        return True
+    return os.path.exists(path) and not os.path.isfile(path) and not os.path.isdir(path)
+
+
+def _beside(path: str) -> str:
+    return os.path.join(os.path.dirname(path), f".jwp-{os.urandom(6).hex()}.tmp")
+
+
+@contextmanager
+def _naming(path: str) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        error.filename = "standard output" if path == "-" else path
+        raise

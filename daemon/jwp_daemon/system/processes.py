@@ -2,14 +2,25 @@
 
 from __future__ import annotations
 
+import math
 import os
 import pickle
+import select
 import signal
 import sys
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any
+from typing import Any, NoReturn
 
+from .resources import cpu_quota, leave_no_core_at_cpu_limit, used_up_cpu_time
+
+# How users, terminals and batch systems ask a program to end.
+STOP_SIGNALS = (
+    *(signal.SIGTERM, signal.SIGINT, signal.SIGHUP, signal.SIGXCPU),
+    *(signal.SIGALRM, signal.SIGUSR1, signal.SIGUSR2),
+)
+EVICTION = signal.SIGPROF  # ends a child that takes too much memory; nobody else sends it, so it tells the cause
 _PR_SET_PDEATHSIG, _PR_SET_CHILD_SUBREAPER = 1, 36
 
 
@@ -31,18 +42,43 @@ def adopt_orphans() -> None:
     _prctl(_PR_SET_CHILD_SUBREAPER, 1)
 
 
+def wait_for_children(seconds: float) -> bool:
+    """Reaps those that end in that time, adopted ones too. Returns whether none is left."""
+    deadline = time.monotonic() + seconds
+    try:
+        while (ended := os.waitpid(-1, os.WNOHANG)[0]) or time.monotonic() < deadline:
+            time.sleep(0 if ended else 0.0005)
+    except ChildProcessError:
+        return True
+    return False
+
+
+def take_child_signals() -> None:
+    """Whatever was inherited: a child of ours ends on SIGTERM and at its CPU limit, and leaves the rest to us."""
+    signal.set_wakeup_fd(-1)
+    for number in (*STOP_SIGNALS, signal.SIGCHLD, EVICTION):
+        ignored = number in STOP_SIGNALS and number not in (signal.SIGTERM, signal.SIGXCPU)
+        signal.signal(number, signal.SIG_IGN if ignored else signal.SIG_DFL)
+    leave_no_core_at_cpu_limit()
+
+
 def core_count() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    return math.ceil(min(cores, cpu_quota()))
 
 
 def describe_exit(code: int) -> str:
     return f"exit code {code}" if code >= 0 else f"signal {-code} ({signal.strsignal(-code)})"
 
 
-def send(descriptor: int, message: object) -> None:
+def packed(message: object) -> bytes:
     """Only ever between processes of one jwp, over a pipe that they made."""
     body = pickle.dumps(message, pickle.HIGHEST_PROTOCOL)
-    pending = memoryview(len(body).to_bytes(8) + body)
+    return len(body).to_bytes(8) + body
+
+
+def send(descriptor: int, message: object) -> None:
+    pending = memoryview(packed(message))
     while pending:
         pending = pending[os.write(descriptor, pending) :]
 
@@ -55,11 +91,15 @@ class Receiver:
     def fileno(self) -> int:
         return self.descriptor
 
-    def receive(self) -> list[Any]:
-        """Reads once, so it does not block after `select`. Returns the messages that are whole."""
+    def read(self) -> bytes:
+        """Reads once, so it does not block after `select`."""
         chunk = os.read(self.descriptor, 1 << 16)
         self.closed = not chunk
-        self._buffer += chunk
+        return chunk
+
+    def receive(self) -> list[Any]:
+        """Reads once, and returns the messages that are then whole."""
+        self._buffer += self.read()
         messages = []
         while len(self._buffer) >= (end := 8 + int.from_bytes(self._buffer[:8])):
             messages.append(pickle.loads(self._buffer[8:end]))
@@ -73,47 +113,57 @@ class Child:
     def __init__(self, pid: int, descriptor: int) -> None:
         self.pid, self.receiver = pid, Receiver(descriptor)
         self.exit_code: int | None = None
+        self.out_of_cpu_time = False  # known once it has ended
 
     @classmethod
-    def fork(cls, work: Callable[[int], None]) -> Child:
-        """Runs `work` on the pipe's writing end. The caller must have no other threads."""
+    def fork(cls, work: Callable[[int], None], *, blocking: Iterable[int] = ()) -> Child:
+        """Runs `work` on the pipe's writing end, with those signals blocked. The caller must have no other threads."""
         reading, writing = os.pipe()
         parent = os.getpid()
         # Held back until the child has dropped the parent's handlers.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, (signal.SIGTERM, signal.SIGINT))
-        if pid := os.fork():
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+        try:
+            if pid := os.fork():
+                return cls(pid, reading)
+            _run_forked(parent, lambda: work(writing), reading, blocking)
+        except OSError:
+            os.close(reading)
+            raise
+        finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, mask)
             os.close(writing)
-            return cls(pid, reading)
-        code = 1
-        try:
-            os.close(reading)
-            signal.set_wakeup_fd(-1)
-            signal.signal(signal.SIGTERM, signal.SIG_DFL)
-            signal.signal(signal.SIGINT, signal.SIG_IGN)
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-            die_with(parent)
-            work(writing)
-            code = 0
-        finally:
-            os._exit(code)
 
-    def signal(self, number: int, *, group: bool = False) -> None:
-        """With `group`, also what the child started, if it leads a process group."""
+    def signal(self, number: int) -> None:
         if self.exit_code is None:
-            with suppress(ProcessLookupError, PermissionError):
-                if group:
-                    return os.killpg(self.pid, number)
-            os.kill(self.pid, number)
-        return None
+            with suppress(ProcessLookupError):
+                os.kill(self.pid, number)
 
-    def end(self, *, group: bool = False) -> int:
+    def end(self) -> int:
         """Kills it if it still runs, and returns its exit code."""
         if self.exit_code is None:
-            self.signal(signal.SIGKILL, group=group)
-            self.exit_code = os.waitstatus_to_exitcode(os.waitpid(self.pid, 0)[1])
+            self.signal(signal.SIGKILL)
+            try:
+                _, status, usage = os.wait4(self.pid, 0)
+                self.exit_code = code = os.waitstatus_to_exitcode(status)
+                at_hard_limit = code == -signal.SIGKILL and used_up_cpu_time(usage.ru_utime + usage.ru_stime)
+                self.out_of_cpu_time = at_hard_limit or code == -signal.SIGXCPU
+            except ChildProcessError:  # the program around us reaps all children, or ignores them
+                self.exit_code = -signal.SIGKILL
             os.close(self.receiver.descriptor)
         return self.exit_code
+
+
+def _run_forked(parent: int, work: Callable[[], None], unused: int, blocking: Iterable[int]) -> NoReturn:
+    code = 1
+    try:
+        os.close(unused)
+        take_child_signals()
+        signal.pthread_sigmask(signal.SIG_SETMASK, blocking)
+        die_with(parent)
+        work()
+        code = 0
+    finally:
+        os._exit(code)
 
 
 class StopRequest:
@@ -147,6 +197,7 @@ def catching(*numbers: int) -> Iterator[StopRequest]:
 
     earlier = {number: signal.signal(number, note) for number in numbers}
     signal.set_wakeup_fd(request.writing, warn_on_full_buffer=False)
+    signal.pthread_sigmask(signal.SIG_UNBLOCK, numbers)
     try:
         yield request
     finally:
@@ -159,8 +210,6 @@ def catching(*numbers: int) -> Iterator[StopRequest]:
 
 def wait_readable(sources: list[Any], seconds: float) -> list[Any]:
     """Like `select`, but for descriptors of any number."""
-    import select
-
     poller = select.poll()
     for source in sources:
         poller.register(source, select.POLLIN)

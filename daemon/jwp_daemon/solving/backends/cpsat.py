@@ -15,38 +15,49 @@ from jwp_core.model.ragged import Indexes
 from jwp_core.recognise.cross_free import cover_by_cliques
 
 from ...system.processes import core_count
-from . import LARGEST_EXACT_FLOAT, Claim, Task, Tell
+from . import Claim, Task, Tell, beyond_floats, optimum
 
 
 def race(task: Task, tell: Tell) -> None:
-    for index, piece in task.open_pieces(tell, largest_cost=LARGEST_EXACT_FLOAT):
+    for index, piece in task.open_pieces(tell, beyond_floats):
         _solve(index, piece, tell)
 
 
 def _solve(index: int, piece: Instance, tell: Tell) -> None:
-    model, literals = _build(piece)
+    model, literals, objective = _build(piece)
 
     def chosen(source: Any) -> Indexes:
         return np.flatnonzero([source.boolean_value(literal) for literal in literals]).astype(np.int32)
 
     class Listener(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
-            tell(Claim(index, chosen(self), max(0, math.floor(self.best_objective_bound))))
+            tell(Claim(index, chosen(self), _safely_below(self.best_objective_bound)))
 
     solver = cp_model.CpSolver()
     solver.parameters.num_workers = max(4, min(8, core_count() - 2))  # fewer leave out the core and LP searches
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
+    # In 9.15 this part of presolve can remove the optimum (github.com/google/or-tools/issues/5293).
+    solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model, Listener())
+    if status == cp_model.INFEASIBLE:  # and presolve can remove all solutions (github.com/google/or-tools/issues/5274)
+        solver.parameters.cp_model_presolve = False
+        status = solver.solve(model, Listener())
     if status == cp_model.OPTIMAL:
-        tell(Claim(index, chosen(solver), round(solver.objective_value)))
+        tell(optimum(index, piece, chosen(solver), solver.value(objective)))
     elif status == cp_model.INFEASIBLE:
         tell(Claim(index, lower=BAN))
     else:
         raise RuntimeError(f"it ended as {solver.status_name(status)}")
 
 
-def _build(piece: Instance) -> tuple[cp_model.CpModel, list[Any]]:
+def _safely_below(bound: float) -> int:
+    """It is scaled and shifted in floats, so its last bits may be too high."""
+    whole = math.floor(max(0, bound)) if math.isfinite(bound) else 0
+    return whole - (whole >> 48)
+
+
+def _build(piece: Instance) -> tuple[cp_model.CpModel, list[Any], Any]:
     model = cp_model.CpModel()
     literals: list[Any] = []
     for size in piece.sizes.tolist():
@@ -85,5 +96,6 @@ def _build(piece: Instance) -> tuple[cp_model.CpModel, list[Any]]:
             objective += [(flag, table[count]) for flag, count in zip(flags, allowed)]
         else:
             model.add_linear_expression_in_domain(total, cp_model.Domain.from_values(allowed))
-    model.minimize(cp_model.LinearExpr.weighted_sum([term for term, _ in objective], [cost for _, cost in objective]))
-    return model, literals
+    paid = cp_model.LinearExpr.weighted_sum([term for term, _ in objective], [cost for _, cost in objective])
+    model.minimize(paid)
+    return model, literals, paid

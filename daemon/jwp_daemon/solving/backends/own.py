@@ -14,7 +14,7 @@ from jwp_core.search.branch import Brancher
 from jwp_core.search.local_search import LocalSearch
 
 from ...system.processes import core_count
-from . import CLOSED, Claim, Task, Tell
+from . import CLOSED, Claim, Screened, Task, Tell
 
 SEARCH_STEP = 300_000  # units of work between reports, a few milliseconds
 FIRST_SEARCH_PER_VOLUME, FIRST_SEARCH = 30, 3_000_000
@@ -42,7 +42,7 @@ def race(task: Task, tell: Tell) -> None:
         per_volume = 2 if index in branchings else FIRST_SEARCH_PER_VOLUME  # branching finds better solutions there
         _search(task, index, search, int(per_volume * piece.volume + FIRST_SEARCH * share), tell)
         searches[index] = search, 1 + int(SEARCH_STEP * share)
-    tell(Claim(0, screened=True))
+    tell(Screened())
 
     polite_from = time.monotonic() + (EAGER_BRANCHING_SECONDS if core_count() > 1 else 1)
     for turn in count():

@@ -14,7 +14,7 @@ from jwp_core.model.ragged import Array
 from jwp_formats.encoding import encode
 from jwp_formats.wcnf import Formula
 
-from . import Claim, Task, Tell
+from . import Claim, Task, Tell, optimum
 from .sat import truth_of
 
 BOUND_EVERY_SECONDS = 0.02
@@ -28,7 +28,10 @@ def race(task: Task, tell: Tell) -> None:
             tell(Claim(index, lower=offset + cost))
 
         truth, cost = solve(encoding.formula, tell_bound)
-        tell(Claim(index, lower=BAN) if truth is None else Claim(index, encoding.decode(truth), encoding.offset + cost))
+        if truth is None:
+            tell(Claim(index, lower=BAN))
+        else:
+            tell(optimum(index, piece, encoding.decode(truth), encoding.offset + cost))
 
 
 def solve(formula: Formula, tell_bound: Callable[[int], None]) -> tuple[Array | None, int]:
