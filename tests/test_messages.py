@@ -2,7 +2,7 @@
 
 import pytest
 
-from commands import lines
+from commands import jwp, lines
 from jwp_formats.errors import InputError
 from jwp_formats.reader import read_problem
 
@@ -78,3 +78,19 @@ def test_lenient_is_named_where_it_helps(name, text):
     with pytest.raises(InputError, match="--lenient"):
         read_problem(lines(text), name)
     assert read_problem(lines(text), name, lenient=True).warnings
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("t 2 2 1 9 / 2 2 / 1 1 9 0", "every value of variable 1 is forbidden"),
+        ("t 3 3 2 9 / 3 3 3 / 1 2 9 0 / 3 0 1 2 0 1 0 0 0 4", "every value of variable 2 is forbidden"),
+        ("h 3 0 / h -3 0 / 1 1 2 0", "every value of variable 3 is forbidden"),
+        ("h 9000 0 / h -9000 0 / 1 1 2 0", "every value of variable 9000 is forbidden"),
+        ("t 1 2 1 9 / 2 / 1 0 -1 wregular 1 1 0 0 0 1 0 0 0 0", "one of the keywords"),
+        ("t 2 2 0 9 / 2 0", "variable 1 has no values"),
+    ],
+)
+def test_a_variable_without_a_value_is_named(text, message):
+    ran = jwp("solve", "-", stdin=lines(text))
+    assert ran.status == "UNSATISFIABLE" and message in ran.out + ran.err

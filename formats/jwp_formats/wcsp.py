@@ -32,6 +32,9 @@ class Network:
         promised, self.bound = tokens.natural("the number of functions"), tokens.natural("the upper bound")
         tokens.saturated = False
         self.sizes = _read_sizes(tokens, self.variable_count)
+        if not self.sizes.all():
+            empty = int(self.sizes.argmin())
+            tokens.warn_once(f"variable {empty} has no values", tokens.position - self.variable_count + empty)
         self._builder = Builder(tokens, self.sizes, self.bound)
         self._keywords: list[tuple[list[int], Definition]] = []
         self._functions = _wcsp.Functions(tokens, self.sizes)

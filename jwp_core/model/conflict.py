@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from .ragged import Indexes, Ragged
 
+NO_VALUE_LEFT = "every value of some variable is forbidden"  # `needing` holds its points, where they are known
+
 
 class Conflict(NamedTuple):
     """Each row of `needing` asks for some of its points, and each row of `allowing` limits them."""

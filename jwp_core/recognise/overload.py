@@ -7,7 +7,7 @@ import numpy as np
 from ..flow.laminar import Overload
 from ..flow.network import count_limits
 from ..model import _graphs
-from ..model.conflict import Conflict, plain_conflict
+from ..model.conflict import NO_VALUE_LEFT, Conflict, plain_conflict
 from ..model.costs import BAN
 from ..model.instance import Instance
 from ..model.ragged import Indexes, Mask, Ragged, mask_of
@@ -53,7 +53,9 @@ def explain(instance: Instance, needing: Ragged, need: int, allowing: Ragged, ro
         return Conflict(f"{asks} and {allow}", needing, allowing)
     if total := len(needing) + len(allowing):
         return Conflict(f"no assignment keeps the limits of {_these(total, 'set')}", needing, allowing)
-    return plain_conflict("every value of some variable is forbidden")
+    for variable in np.flatnonzero(~instance.touched_by(np.flatnonzero(instance.unary != BAN)))[:1].tolist():
+        return Conflict(NO_VALUE_LEFT, Ragged.of([range(*instance.first[variable : variable + 2])]), Ragged.of())
+    return plain_conflict(NO_VALUE_LEFT)
 
 
 def _these(count: int, noun: str) -> str:

@@ -2,18 +2,16 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from jwp_core.flow.laminar import InternalError
+from jwp_core.model.conflict import NO_VALUE_LEFT, Conflict
 from jwp_core.model.ragged import Array, Ragged
 from jwp_core.reduction import Reduction
 from jwp_core.techniques import ROUTES
 from jwp_formats.problem import InfeasibleError, Problem
 
 from .events import Bounded, Emit, Finished, Improved
-
-if TYPE_CHECKING:
-    from jwp_core.model.conflict import Conflict
 
 MOST_POINTS_NAMED = 100_000
 
@@ -58,13 +56,25 @@ def point_name(problem: Problem, point: int) -> object:
     return [variable, value] if problem.format == "wcsp" else variable if value else -variable
 
 
+def _message(problem: Problem, conflict: Conflict) -> str:
+    if conflict.message != NO_VALUE_LEFT:
+        return conflict.message
+    variables = {problem.assignment(point)[0] for point in conflict.needing.items.tolist()}
+    if len(variables) != 1:
+        return conflict.message
+    (variable,) = variables
+    if problem.format == "wcsp" and variable >= problem.variable_count:
+        return "no assignment meets one of the keywords"
+    return f"every value of variable {variable} is forbidden"
+
+
 def describe_conflict(problem: Problem, conflict: Conflict) -> dict[str, Any]:
     def named(sets: Ragged) -> list[list[object]]:
         rows = sets.take(sets.starts[1:] <= MOST_POINTS_NAMED).tolist()
         return [[point_name(problem, point) for point in row] for row in rows]
 
     return {
-        "message": conflict.message,
+        "message": _message(problem, conflict),
         "at_least": named(conflict.needing),
         "at_most": named(conflict.allowing),
         "complete": max(len(conflict.needing.items), len(conflict.allowing.items)) <= MOST_POINTS_NAMED,
