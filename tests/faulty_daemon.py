@@ -1,6 +1,7 @@
 """`jwp` with a fault in its writes to the spool.
 
 With DIE_AT=N it is killed just before its Nth write. While the file DISK_FULL exists, each write that needs room fails.
+NO_EVENTS and NO_LEASES take those away.
 """
 
 import errno
@@ -10,6 +11,8 @@ import signal
 import sys
 
 from jwp_daemon.cli import run
+from jwp_daemon.service.events import Events
+from jwp_daemon.service.readiness import Writers
 
 writes = itertools.count(1)
 
@@ -23,5 +26,9 @@ def before(event, arguments):
             raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
 
 
+if "NO_EVENTS" in os.environ:
+    Events.dispatch = lambda *_: None
+if "NO_LEASES" in os.environ:
+    Writers.present = lambda *_: None
 sys.addaudithook(before)
 run()

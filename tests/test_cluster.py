@@ -8,8 +8,9 @@ import pytest
 
 from commands import jwp, lines, mixed, rc2_output, too_hard
 from harness import Dask, is_alive, wait_until
+from jwp_daemon.service.progress import TOPIC, Progress
 
-pytest.importorskip("distributed")
+distributed = pytest.importorskip("distributed")
 
 
 @pytest.fixture
@@ -118,3 +119,78 @@ def test_dask_is_not_imported_without_the_option(spool):
     imports = jwp("watch", spool.root, "--once", env=os.environ | {"PYTHONPROFILEIMPORTTIME": "1"}).err
     modules = {line.rpartition("|")[2].strip() for line in imports.splitlines()}
     assert modules & {"structlog", "distributed", "dask"} == {"structlog"}
+
+
+@pytest.fixture
+def client(dask):
+    dask.scheduler()
+    with distributed.Client(dask.address, timeout=60, set_as_default=False) as connected:
+        yield connected
+
+
+def tasks(client):
+    return client.run_on_scheduler(lambda dask_scheduler: sorted(task.state for task in dask_scheduler.tasks.values()))
+
+
+def set_status(client, status):
+    def change(dask_worker):
+        from distributed import Status
+
+        dask_worker.status = Status[status]
+
+    client.run(change)
+
+
+def test_an_adaptive_cluster_is_asked_for_workers_while_jobs_wait(spool, dask, client):
+    def target():
+        return client.sync(client.scheduler.adaptive_target, target_duration=0.001)
+
+    (spool.inbox / "folder").mkdir()
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2") as daemon:
+        waits_because(spool, daemon, "no worker yet")
+        assert target() == 0
+        for name in "abcd":
+            spool.drop(name, too_hard())
+        wait_until(lambda: target() > 0, pause=0.1)
+        dask.worker()
+        wait_until(lambda: tasks(client) == ["no-worker"] * 3 + ["processing"], pause=0.1)
+        assert target() > 1
+        for path in spool.inbox.glob("?"):
+            path.unlink()
+        wait_until(lambda: tasks(client) == ["no-worker", "processing"], pause=0.1)
+
+
+def test_a_paused_worker_gets_no_job_and_keeps_none_waiting(spool, dask, client):
+    dask.worker("--memory-limit", 0)
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2") as daemon:
+        wait_until(lambda: daemon.events("jobs go on"))
+        blocker = client.submit(lambda: distributed.Event("go").wait())
+        wait_until(lambda: any(client.call_stack().values()))
+        optima = drop_files(spool, 3)
+        wait_until(lambda: tasks(client).count("processing") == 2, pause=0.1)
+        set_status(client, "paused")
+        waits_because(spool, daemon, "paused")
+        wait_until(lambda: tasks(client).count("processing") == 1, pause=0.1)  # ours has been cancelled
+        distributed.Event("go", client).set()
+        blocker.result()
+        dask.worker()
+        wait_until(lambda: len(spool.names("done")) == 3 and tasks(client) == ["memory"], pause=0.1)
+        each_answered_once(spool, daemon, optima)
+
+
+def test_a_job_whose_worker_is_not_replaced_ends_with_its_best_model(spool, dask, client):
+    spool.drop("hard", too_hard())
+    options = ["--scheduler", dask.address, "--backend", "rc2", "--time-limit", 10]
+    with spool.watch(*options):
+        worker = dask.worker()
+        wait_until(lambda: any(map(holds_a_model, client.get_events(TOPIC))), pause=0.1)
+        worker.kill()
+        report = spool.report("hard")
+    assert report["status"] == "satisfiable" and "time limit of 10 s" in report["warnings"][0]
+    assert "lost once" in report["warnings"][1]
+    assert jwp("verify", spool.root / "done" / "hard", spool.results / "hard.sol").code == 0
+
+
+def holds_a_model(event):
+    (progress := Progress()).hear(event[1])
+    return progress.so_far and progress.so_far.model

@@ -25,6 +25,7 @@ def status(arguments: Namespace) -> int:
     rows += [("waiting", state["waiting"])] * bool(state["waiting"])
     rows += [("queued", state["queued"]), ("running", len(state["running"]))]
     rows += [("", f"{job['file']}, for {job['seconds']} s") for job in state["running"]]
+    rows += [("left", f"{entry['file']}: {entry['reason']}") for entry in state["left_in_place"]]
     rows += [("forwarded", len(state["forwarded"]))] * bool(state["forwarded"])
     rows += state["totals"].items()
     if state["since_start"]:

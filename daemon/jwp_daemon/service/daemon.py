@@ -3,31 +3,36 @@
 from __future__ import annotations
 
 import os
+import signal
 import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from itertools import chain
+from itertools import chain, islice
 
+from jwp_formats.errors import printable
 from jwp_formats.report import Report
 
 from .. import __version__
 from ..settings import Failure, Settings, WatchSettings
 from ..system.processes import StopRequest, wait_readable
 from .audit import Audit
+from .causes import cause
 from .dropbox import Dropbox
 from .executors import Executor
-from .logs import log
-from .names import derived, is_job_name
+from .logs import log, output
+from .names import derived, is_job_name, is_litter
 from .notify import Notifier
 from .publishing import FORWARDED, JOURNAL, replay, result_paths
 from .readiness import Sighting, Writers
 from .spool import Claim, Spool
-from .status import StatusFile
+from .status import UPDATE_SECONDS, StatusBoard
 from .tickets import DOUBTFUL, State, Ticket
 
 RETRY_SECONDS = 1.0
 LONGEST_SLEEP_SECONDS = 1.0
+LAYOUT_CHECK_SECONDS = 1.0
+MOST_FILES_NAMED = 20
 
 
 class Daemon:
@@ -36,10 +41,13 @@ class Daemon:
     ) -> None:
         self.spool, self.settings, self.watch, self.stop, self.notifier = spool, settings, watch, stop, notifier
         self.totals = Counter[str]()
-        self._writers = Writers(spool.root, watch.quiet_period, remote=watch.poll is not None)
+        self.displaced = False  # the spool's path has come to lead elsewhere
+        self._writers = Writers(spool.path("inbox"), watch.quiet_period, remote=watch.poll is not None)
         self._tickets: dict[str, list[Ticket]] = {}  # per name, oldest first; only the oldest moves on
         self._awaiting: dict[str, Ticket] = {}  # forwarded ones, by the name of their solver's output
-        self._audit, self._status = Audit(spool), StatusFile(spool)
+        self._audit, self._status = Audit(spool), StatusBoard(spool)
+        self._summary, self._summary_at = "", 0.0
+        self._waiting_for: str | None = None
         self._trouble: str | None = None
         self._troubled_at = 0.0
         self._unfinished = spool.claims()
@@ -48,31 +56,63 @@ class Daemon:
         if watch.forward or any(claim.has(FORWARDED) or claim.has("marker") for claim in self._unfinished):
             spool.create_folders("forward")
             self._boxes.append(Dropbox(spool.path("forward"), _is_output, self._writers, stop.wake, watch.poll))
+        self._layout_fault = spool.layout_fault(forward=len(self._boxes) > 1)
+        self._layout_check_at, self._seemed_displaced = 0.0, False
+        if self._layout_fault:
+            raise Failure(self._layout_fault)
 
     def run(self, executor: Executor) -> None:
-        waiting_for = None
+        asked = False
         self._inbox.refresh()
         self._inbox.admits_new = not self.watch.once
         self.notifier.send("READY=1")
         log.info("watching", spool=self.spool.root, version=__version__)
         try:
-            while not self.stop.signal:
+            while not self.stop.signal and not self.displaced:
                 self._step(executor)
-                if waiting_for != (waiting_for := self._trouble or executor.waiting_for):
-                    log.warning("jobs wait", reason=waiting_for) if waiting_for else log.info("jobs go on")
-                queued = len(self._inbox.sightings)
-                if summary := self._status.update(self._all_tickets(), queued, self.totals, waiting_for):
-                    self.notifier.send(f"STATUS={summary}")
-                self.notifier.ping()
+                self._tell(executor, asked=asked)
                 if self.watch.once and self._is_worked_off():
                     break
-                self._wait(executor)
+                asked = self._wait(executor)
         finally:
             self._shut_down(executor)
 
+    def _tell(self, executor: Executor, *, asked: bool) -> None:
+        """The log, `jwp status` and systemd."""
+        reasons = self._layout_fault, self._trouble, *(box.trouble for box in self._boxes), executor.waiting_for
+        if (waiting := next(filter(None, reasons), None)) != self._waiting_for:
+            self._waiting_for = waiting
+            log.warning("jobs wait", reason=waiting) if waiting else log.info("jobs go on")
+        running = {ticket.name: ticket.started for ticket in self._all_tickets() if ticket.state == State.RUNNING}
+        left = dict(islice(chain.from_iterable(box.left.items() for box in self._boxes), MOST_FILES_NAMED))
+        state = {"pid": os.getpid(), "running": running, "since_start": dict(self.totals), "waiting": waiting}
+        self._status.update(state | {"left": left}, asked=asked)
+        counts = f"{len(self._inbox.sightings)} queued, {len(running)} running, {self.totals.total()} answered"
+        if (summary := waiting or counts) != self._summary and time.monotonic() >= self._summary_at:
+            self._summary, self._summary_at = summary, time.monotonic() + UPDATE_SECONDS
+            self.notifier.send(f"STATUS={printable(summary)}")
+        self.notifier.ping()
+        output.flush()
+
+    def _check_layout(self) -> None:
+        """Links and mounts may change at any time."""
+        self._layout_check_at = time.monotonic() + LAYOUT_CHECK_SECONDS
+        self._layout_fault = self.spool.layout_fault(forward=len(self._boxes) > 1)
+        if self._layout_fault and self.watch.once:
+            raise Failure(self._layout_fault)
+        seems = not self.watch.once and self.spool.is_displaced()
+        # Twice, since whoever replaces it may not have finished.
+        self.displaced, self._seemed_displaced = seems and self._seemed_displaced, seems
+        if self.displaced:
+            log.warning("the spool's path leads elsewhere or its lock is gone, so it is opened again")
+
     def _step(self, executor: Executor) -> None:
+        if time.monotonic() >= self._layout_check_at:
+            self._check_layout()
         for box in self._boxes:
             box.refresh()
+        if self._layout_fault or self._seemed_displaced:
+            return
         if self._unfinished:
             with self._surviving():
                 self._recover()
@@ -97,17 +137,30 @@ class Daemon:
         if time.monotonic() > self._troubled_at + 3 * RETRY_SECONDS:
             self._trouble = None
 
-    def _wait(self, executor: Executor) -> None:
+    def _backlog(self) -> Iterator[object]:
+        yield from (ticket for ticket in self._due(State.WAITING) if not ticket.sighting.obstacle)
+        yield from (name for name, seen in self._inbox.sightings.items() if seen.may_be_job and self._is_free(name))
+
+    def _wait(self, executor: Executor) -> bool:
+        """True if somebody asks for the status."""
+        executor.expect(self._backlog())
         now = time.monotonic()
         times = [self.notifier.ping_at, self._status.due_at, *(box.scan_at for box in self._boxes)]
-        later = [*(box.check_at for box in self._boxes), *(ticket.retry_at for ticket in self._all_tickets())]
-        if any(self._due(State.PUBLISHING)) or self._audit.is_sweeping:
+        later = [
+            self._summary_at,
+            *(box.check_at for box in self._boxes),
+            *(ticket.retry_at for ticket in self._all_tickets()),
+        ]
+        at_work = not (self._layout_fault or self._seemed_displaced or self._unfinished)
+        if at_work and (any(self._due(State.PUBLISHING)) or self._audit.is_sweeping):
             times.append(now + 0.001)
         seconds = min(*times, *(moment for moment in later if moment > now), now + LONGEST_SLEEP_SECONDS) - now
-        readable = wait_readable([self.stop, *executor.receivers], min(seconds, executor.seconds_to_next_check))
+        sources = [self.stop, *self._status.receivers, *executor.receivers]
+        readable = wait_readable(sources, min(seconds, executor.seconds_to_next_check))
         self.stop.drain()
         for name, outcome in executor.collect(readable):
             self._tickets[name][0].finish(outcome)
+        return any(receiver in readable for receiver in self._status.receivers)
 
     def _all_tickets(self) -> Iterator[Ticket]:
         return (ticket for line in self._tickets.values() for ticket in line)
@@ -122,7 +175,8 @@ class Daemon:
         try:
             yield
         except OSError as error:
-            self._trouble, self._troubled_at = f"cannot write to the spool: {error.strerror or error}", time.monotonic()
+            why = cause(error, self.spool.path("work", ""))
+            self._trouble, self._troubled_at = f"cannot write to the spool: {why}", time.monotonic()
             if self.watch.once:
                 raise Failure(f"{self.spool.root}: {self._trouble}; nothing is lost, so run again") from None
             if ticket:
@@ -225,7 +279,8 @@ class Daemon:
         return True
 
     def _shut_down(self, executor: Executor) -> None:
-        self.notifier.send("STOPPING=1")
+        if not self.displaced:
+            self.notifier.send("STOPPING=1")
         executor.close()
         for box in self._boxes:
             box.close()
@@ -246,11 +301,12 @@ class Daemon:
                     "requeued", file=ticket.name, to="inbox" if alone and self.spool.requeue(ticket.claim) else "work"
                 )
         self._status.close()
-        log.info("stopped", **self.totals)
+        by = {"signal": signal.Signals(self.stop.signal).name} if self.stop.signal else {}
+        log.info("stopped", **by, **self.totals)
 
 
 def _is_output(name: str) -> bool:
-    return name.endswith(".out") and not name.startswith(".")
+    return name.endswith(".out") and not is_litter(name)
 
 
 def _log_job(name: str, report: Report) -> None:

@@ -4,12 +4,14 @@ from __future__ import annotations
 
 import errno
 import os
+import stat
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 
 from watchdog.events import FileSystemEvent
 
+from .causes import cause, ownership
 from .events import Events, names_in
 from .logs import log
 from .readiness import Sighting, Writers
@@ -17,6 +19,8 @@ from .readiness import Sighting, Writers
 SCAN_SECONDS = 1.0
 TELL_AFTER_SECONDS = 1.0  # an obstacle that passes sooner is not worth a line
 IMMOVABLE_SECONDS = 5.0
+EVENT_SECONDS = 2.0  # an event that has not come by then will not
+REWATCH_SECONDS = 30.0
 _ABOUT_ONE_FILE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EXDEV)
 
 
@@ -31,21 +35,28 @@ class Dropbox:
         self.check_at = float("inf")  # when the next waiting file may be ready
         self._events: Events | None = None
         self._identity: tuple[int, int] | None = None
-        self._told: dict[str, str] = {}
+        self.trouble: str | None = None  # why the folder cannot be read
+        self.left: dict[str, str] = {}  # the files that the log has named as left in place, and why
+        self._unannounced: dict[str, float] = {}  # found by a scan at that time, and by no event since
+        self._expects_events = False
+        self._watch_at = float("inf")
         self._written: set[str] = set()  # and not closed since; temporary names too
-        self._missing = self._moved_while_open = self._told_of_fallback = False
+        self._moved_while_open = self._told_of_fallback = self._told_of_silence = False
 
     def refresh(self) -> None:
         if self._events:
             if self._events.lost:
                 self._events.lost, self.scan_at = False, 0.0
+                self._expects_events = False
+                for name in list(self._unannounced):
+                    self._announce(name)
                 log.warning("events were lost, so the folder is scanned", folder=self.folder)
             while self._events.queue:
                 self._note(self._events.queue.popleft())
         if (started := time.monotonic()) >= self.scan_at:
             try:
                 self._scan()
-                self._missing = False
+                self.trouble = None
             except OSError as error:
                 self._handle_missing(error)
             self.scan_at = started + max(self._poll or SCAN_SECONDS, 20 * (time.monotonic() - started))
@@ -86,7 +97,7 @@ class Dropbox:
             if error.errno not in _ABOUT_ONE_FILE:
                 raise
             sighting = self.sightings[name]
-            sighting.obstacle = f"it cannot be moved to work/: {error.strerror}"
+            sighting.obstacle = f"it cannot be moved to work/: {cause(error)}"
             sighting.check_at = time.monotonic() + IMMOVABLE_SECONDS
             self.tell(name, sighting.obstacle)
             return
@@ -94,11 +105,11 @@ class Dropbox:
 
     def forget(self, name: str) -> None:
         self.sightings.pop(name, None)
-        self._told.pop(name, None)
+        self.left.pop(name, None)
 
     def tell(self, name: str, obstacle: str) -> None:
-        if self._told.get(name) != obstacle:
-            self._told[name] = obstacle
+        if self.left.get(name) != obstacle:
+            self.left[name] = obstacle
             log.warning("left in place", file=name, folder=os.path.basename(self.folder), reason=obstacle)
 
     def close(self) -> None:
@@ -107,7 +118,14 @@ class Dropbox:
         self._events = None
 
     def _explain(self, name: str, sighting: Sighting, now: float) -> None:
-        if sighting.unseen_writers and not self._told_of_fallback:
+        if not sighting.obstacle:
+            self.left.pop(name, None)
+        path = os.path.join(self.folder, name)
+        if sighting.unseen_writers and not os.access(path, os.R_OK, effective_ids=True) and os.path.exists(path):
+            if not sighting.told_unreadable:
+                sighting.told_unreadable = True
+                log.warning("no permission to read it", file=name, reason=f"it has {ownership(path)}")
+        elif sighting.unseen_writers and not self._told_of_fallback:
             self._told_of_fallback = True
             log.warning(
                 "no read lease, so falling back on events and a quiet period",
@@ -127,6 +145,7 @@ class Dropbox:
                 self._written.discard(name)
                 self._forget_if_gone(name)
             if destination:
+                self._announce(destination)
                 (self._written.add if self._moved_while_open else self._written.discard)(destination)
                 if sighting := self._sighting(destination):
                     sighting.signature, sighting.open = None, self._moved_while_open
@@ -136,10 +155,17 @@ class Dropbox:
         (self._written.add if event.event_type == "modified" else self._written.discard)(name)
         if event.event_type == "deleted":
             self._forget_if_gone(name)
-        elif sighting := self._sighting(name):
+            return
+        self._announce(name)
+        if sighting := self._sighting(name):
             sighting.open, sighting.renamed = event.event_type == "modified", False
             if not sighting.open:
                 sighting.check_at = 0.0
+
+    def _announce(self, name: str) -> None:
+        self._unannounced.pop(name, None)
+        if (sighting := self.sightings.get(name)) and sighting.unannounced:
+            sighting.unannounced, sighting.check_at = False, 0.0
 
     def _forget_if_gone(self, name: str) -> None:
         if name in self.sightings and not os.path.lexists(os.path.join(self.folder, name)):
@@ -151,8 +177,9 @@ class Dropbox:
         return self.sightings.get(name)
 
     def _scan(self) -> None:
-        status = os.stat(self.folder)
-        if self._identity != (status.st_dev, status.st_ino) or (self._events and not self._events.alive):
+        status, now = os.stat(self.folder), time.monotonic()
+        deaf = not self._events.alive if self._events else now >= self._watch_at
+        if deaf or self._identity != (status.st_dev, status.st_ino):
             self._identity = status.st_dev, status.st_ino
             self._watch()
         names = set(os.listdir(self.folder))
@@ -161,24 +188,42 @@ class Dropbox:
             self.forget(name)
         arrivals = []
         for name in filter(self._wanted, names - self.sightings.keys()) if self.admits_new else ():
-            with suppress(OSError):
+            with suppress(FileNotFoundError):
                 sighting = Sighting()
-                arrivals.append((sighting.look(os.path.join(self.folder, name)).changed, name, sighting))
+                signature = sighting.look(os.path.join(self.folder, name))
+                arrivals.append((signature.changed, name, sighting))
+                if self._expects_events and stat.S_ISREG(signature.mode):
+                    sighting.unannounced, self._unannounced[name] = True, now
         self.sightings.update((name, sighting) for _, name, sighting in sorted(arrivals))
+        self._expects_events = self._events is not None
+        for name in [name for name, found in self._unannounced.items() if now > found + EVENT_SECONDS]:
+            del self._unannounced[name]
+            if not self._told_of_silence:
+                self._told_of_silence = True
+                log.warning(
+                    "no events came for a new file, so such files wait for the quiet period; on a share, use --poll",
+                    file=name,
+                    folder=self.folder,
+                    quiet_period=self._writers.quiet_period,
+                )
 
     def _watch(self) -> None:
         self.close()
+        self._expects_events = False
+        self._unannounced.clear()
         if self._poll is None:
             try:
-                self._events = Events(self.folder, self._wake)
+                self._events, self._watch_at = Events(self.folder, self._wake), float("inf")
             except OSError as error:
-                log.warning("no events, so only scans find files", folder=self.folder, reason=str(error))
+                if self._watch_at == float("inf"):
+                    log.warning("no events, so only scans find files", folder=self.folder, reason=error.strerror)
+                self._watch_at = time.monotonic() + REWATCH_SECONDS
 
     def _handle_missing(self, error: OSError) -> None:
         """Waits for one more scan before making it anew, since whoever removed it may be about to."""
-        if self._missing:
+        if self.trouble:
             with suppress(OSError):
                 os.makedirs(self.folder)
         else:
-            log.warning("cannot read the folder", folder=self.folder, reason=error.strerror)
-        self._missing, self._identity = True, None
+            log.warning("cannot read the folder", folder=self.folder, reason=cause(error))
+        self.trouble, self._identity = f"cannot read {self.folder}: {cause(error)}", None

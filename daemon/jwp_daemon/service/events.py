@@ -31,11 +31,12 @@ class Events(events.FileSystemEventHandler):
         self.lost, self._wake = False, wake
         self._observer = _new_observer()
         try:
-            self._observer.schedule(self, folder, event_filter=_WANTED)
+            # watchdog would watch a link itself, and hear nothing.
+            self._observer.schedule(self, os.path.realpath(folder), event_filter=_WANTED)
             self._observer.start()
-        except OSError:
+        except (OSError, RuntimeError) as error:  # the latter if no thread can be started
             self.close()
-            raise
+            raise OSError(getattr(error, "errno", None), str(error)) from None
 
     def dispatch(self, event: events.FileSystemEvent) -> None:
         if isinstance(event, events.EventsLostEvent) or len(self.queue) >= MOST_QUEUED:

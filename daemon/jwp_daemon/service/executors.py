@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import resource
 import time
+from collections.abc import Iterable
 from contextlib import suppress
 from typing import Protocol
 
@@ -11,9 +13,12 @@ import psutil
 from ..solving.jobs import Job, Outcome, Run
 from ..solving.worker import WarmWorker
 from ..system.processes import Receiver, describe_exit
+from .causes import cause
 
 LARGEST_IDLE_WORKER = 160 << 20  # bytes; past it, what one job left behind would count against the next
 RESPAWN_SECONDS = 1.0  # after a worker that did not even start
+OWN_DESCRIPTORS, DESCRIPTORS_PER_WORKER = 22, 2
+LARGEST_CPU_SHARE = 0.25  # of a limit on CPU time, which counts all of a worker's jobs together
 
 
 class Executor(Protocol):
@@ -30,6 +35,9 @@ class Executor(Protocol):
 
     @property
     def seconds_to_next_check(self) -> float: ...
+
+    def expect(self, jobs: Iterable[object]) -> None:
+        """One item for each job that waits for room."""
 
     def submit(self, key: str, job: Job) -> None: ...
 
@@ -62,6 +70,9 @@ class LocalPool:
     def seconds_to_next_check(self) -> float:
         return min([RESPAWN_SECONDS, *(run.seconds_to_next_check for _, run in self._runs.values())])
 
+    def expect(self, jobs: Iterable[object]) -> None:
+        """Its size is fixed."""
+
     def submit(self, key: str, job: Job) -> None:
         worker = self._idle.pop()
         self._runs[worker] = key, Run(job, worker)
@@ -75,12 +86,15 @@ class LocalPool:
             if outcome := run.advance(readable=worker.receiver in readable):
                 outcomes.append((key, outcome))
                 del self._runs[worker]
-                if worker.exit_code is None and _resident(worker) < LARGEST_IDLE_WORKER:
+                if worker.exit_code is None and _is_fresh(worker):
                     self._idle.append(worker)
                 else:
                     worker.end()
         self._fill()
         return outcomes
+
+    def so_far(self) -> dict[str, Outcome]:
+        return {key: run.so_far() for key, run in self._runs.values()}
 
     def close(self) -> None:
         for _, run in self._runs.values():
@@ -110,7 +124,7 @@ class LocalPool:
             try:
                 self._starting.append(WarmWorker())
             except OSError as error:
-                self._cannot_start(str(error))
+                self._cannot_start(cause(error))
 
     def _cannot_start(self, why: str) -> None:
         self._spawn_at = time.monotonic() + RESPAWN_SECONDS
@@ -118,7 +132,19 @@ class LocalPool:
             self.waiting_for = f"a worker cannot start: {why}"
 
 
-def _resident(worker: WarmWorker) -> int:
-    with suppress(psutil.Error):
-        return psutil.Process(worker.pid).memory_info().rss
-    return LARGEST_IDLE_WORKER
+def affordable_workers(wanted: int) -> int:
+    """So that they leave the daemon the descriptors that it needs to publish."""
+    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    if limit == resource.RLIM_INFINITY:
+        return wanted
+    return max(1, min(wanted, (limit - OWN_DESCRIPTORS) // DESCRIPTORS_PER_WORKER))
+
+
+def _is_fresh(worker: WarmWorker) -> bool:
+    """Whether its earlier jobs have left enough of its limits to the next."""
+    with suppress(psutil.Error, OSError):
+        process, seconds = psutil.Process(worker.pid), resource.getrlimit(resource.RLIMIT_CPU)[0]
+        if seconds != resource.RLIM_INFINITY and sum(process.cpu_times()[:2]) > LARGEST_CPU_SHARE * seconds:
+            return False
+        return process.memory_info().rss < LARGEST_IDLE_WORKER
+    return False

@@ -8,15 +8,38 @@ import re
 
 LONGEST_NAME = 255  # bytes
 _TEMPORARY = (
-    *("~", ".tmp", ".temp", ".swp", ".swx", ".part", ".partial", ".filepart"),
-    *(".crdownload", ".download", ".opdownload", ".crswap", ".!sync", ".!qb"),
+    *("~", ".tmp", ".temp", ".swp", ".swx", ".swo", ".kate-swp", ".bak", ".wbk", ".xlk", ".asd"),  # editors
+    *(".part", ".partial", ".filepart", ".incomplete", "._copying_", ".aria2", ".dtapart"),  # transfers
+    *(".crdownload", ".download", ".opdownload", ".fdmdownload", ".crswap", ".!qb", ".!ut", ".bc!"),
+    *(".!sync", ".bts", ".rsls", ".driveupload", ".drivedownload", ".icloud", ".nextcloud", ".owncloud"),  # sync
 )
+_LITTER = re.compile(
+    r"""
+    \..* | ~\$.* | \#.*\#
+    | (eh)?thumbs(_vista)?\.db | desktop\.ini | autorun\.inf | \$recycle\.bin | system\ volume\ information
+    | icon[\r\uf00d] | __macosx | network\ trash\ folder | temporary\ items
+    | lost\+found | @eadir | \#recycle | .*@syno(eastream|resource)
+    | .*\.(lnk|url|webloc|desktop|lock|lck|laccdb|ldb)  # shortcuts and locks
+    | .*[:\uf03a\uf022]  # a stream of an NTFS file, which WSL and Samba turn into a file of its own
+      (zone\.identifier | encryptable | smartscreen | mshield | oecustomproperty | sec\.endpointdlp | afp_\w+
+       | com\.(apple|dropbox)\..* | ms-properties | \$data)
+    """,
+    re.VERBOSE | re.DOTALL | re.IGNORECASE,
+)
+_SAFE_SAVE = re.compile(r"\.sb-[0-9a-f]{8}-\w{6}$")  # of macOS
 _ROOM_FOR_SUFFIX = len(".json")
 
 
+def is_litter(name: str) -> bool:
+    """What systems and programs leave in any folder that they are shown."""
+    return _LITTER.fullmatch(name) is not None
+
+
 def is_job_name(name: str) -> bool:
-    editor_file = name.startswith(("~$", "~syncthing~")) or (name.startswith("#") and name.endswith("#"))
-    return not (name.startswith(".") or editor_file or name.lower().endswith(_TEMPORARY))
+    name = name.lower()
+    return not (
+        is_litter(name) or name.startswith("~syncthing~") or name.endswith(_TEMPORARY) or _SAFE_SAVE.search(name)
+    )
 
 
 def derived(name: str, suffix: str) -> str:

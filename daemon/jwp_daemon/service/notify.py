@@ -21,7 +21,7 @@ class Notifier:
         if self._address:
             with suppress(OSError), socket.socket(socket.AF_UNIX, socket.SOCK_DGRAM) as channel:
                 channel.settimeout(0.1)
-                channel.sendto("\n".join(lines).encode(), self._address)
+                channel.sendto("\n".join(lines).encode(errors="backslashreplace"), self._address)
 
     def ping(self) -> None:
         if (now := time.monotonic()) >= self.ping_at:

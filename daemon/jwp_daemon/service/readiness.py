@@ -10,6 +10,8 @@ import stat
 import time
 from typing import NamedTuple
 
+from .causes import cause
+
 SETTLE_SECONDS = 0.5  # between two appends by a shell script, nobody has the file open
 RECHECK_SECONDS = 0.25
 UNCLOSED_SECONDS = 600  # after this long without a write, a missing close event is taken as lost
@@ -76,7 +78,14 @@ class Writers:
         except OSError as error:
             if error.errno == errno.EAGAIN:
                 return True
-            self.last_refusal = f"{error.strerror}; another user's file needs CAP_LEASE"
+            if error.filename:
+                self.last_refusal = f"it cannot be opened: {cause(error)}"
+            elif error.errno == errno.EACCES:
+                self.last_refusal = "another user's file needs CAP_LEASE"
+            elif error.errno == errno.EINVAL:
+                self.last_refusal = "its file system has no leases, or fs.leases-enable is 0"
+            else:
+                self.last_refusal = cause(error)
             return None
         return False
 
@@ -93,6 +102,8 @@ class Sighting:
         "renamed",
         "signature",
         "since",
+        "told_unreadable",
+        "unannounced",
         "unseen_writers",
     )
 
@@ -104,7 +115,14 @@ class Sighting:
         self.since = self.first_seen = time.monotonic()  # our own clock: a copy may carry any date
         self.check_at = 0.0
         self.obstacle: str | None = None  # why it is not ready, if waiting alone will not help
-        self.unseen_writers = False
+        self.unseen_writers = self.told_unreadable = False
+        self.unannounced = False  # no event came for it, so it may be written on another host
+
+    @property
+    def may_be_job(self) -> bool:
+        """As far as is known without looking again."""
+        seen = self.signature
+        return not self.obstacle and (seen is None or stat.S_ISREG(seen.mode))
 
     def look(self, path: str) -> Signature:
         signature = Signature.of(path)
@@ -131,7 +149,7 @@ class Sighting:
             self.obstacle = "it is empty"
             return False
         self.obstacle = None
-        if present is None or writers.remote:
+        if present is None or writers.remote or self.unannounced:
             ready_at = self.since + writers.quiet_period
         else:
             ready_at = min(self.since, now - (time.time() - signature.changed / 1e9)) + SETTLE_SECONDS

@@ -13,9 +13,11 @@ import os
 import shutil
 import time
 from contextlib import suppress
+from typing import Self
 
 from ..settings import Failure
 from ..system.files import replace_file, sync_path
+from .names import is_job_name, is_litter
 
 SPOOL_VERSION = 1
 PRIVATE = ".jwp"
@@ -63,33 +65,61 @@ class Claim:
 
 class Spool:
     def __init__(self, root: str) -> None:
-        self.root = os.path.abspath(root)
+        self._given = os.path.join(os.getcwd(), root) if not os.path.isabs(root) else root
+        self.root = os.path.realpath(root)  # a link that changes must not lead us into a spool that we have not locked
+        self._lock = -1
         self._last_number = 0
 
     def path(self, *parts: str) -> str:
         return os.path.join(self.root, *parts)
 
-    def open(self) -> None:
-        """Creates what is missing and takes the lock, which lasts as long as this process."""
+    def __enter__(self) -> Self:
+        """Creates what is missing and takes the lock."""
+        if os.path.islink(self._given.rstrip("/")) and not os.path.isdir(self.root):  # its disk may not be mounted
+            raise Failure(f"{self._given}: this is a symbolic link to {self.root}, which is no folder")
         os.makedirs(self.path(PRIVATE), exist_ok=True)
-        lock = os.open(self.path(PRIVATE, "lock"), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
+        self._lock = os.open(self.path(PRIVATE, "lock"), os.O_RDWR | os.O_CREAT | os.O_NOFOLLOW, 0o666)
         deadline = time.monotonic() + LOCK_PATIENCE_SECONDS
-        while not _try_lock(lock, fcntl.LOCK_EX):
+        while not _try_lock(self._lock, fcntl.LOCK_EX):
             if time.monotonic() > deadline:
                 raise Failure(f"{self.root}: another jwp watch is already running on this spool (it holds the lock)")
             time.sleep(0.02)
         if not self.check_version():
             replace_file(self.path(PRIVATE, "version"), b"%d\n" % SPOOL_VERSION, durable=True)
         self.create_folders(*FOLDERS)
-        for folder in FOLDERS:
-            if os.stat(self.path(folder)).st_dev != os.stat(self.path("work")).st_dev:
-                raise Failure(
-                    f"{self.path(folder)}: must be on the same file system as work/, since files move by rename"
-                )
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        os.close(self._lock)
+
+    def holds_lock(self) -> bool:
+        with suppress(OSError):
+            return os.path.samestat(os.fstat(self._lock), os.stat(self.path(PRIVATE, "lock")))
+        return False
+
+    def is_displaced(self) -> bool:
+        """Whether the path that we were given now leads to another folder, or to one without our lock."""
+        return os.path.isdir(self._given) and (os.path.realpath(self._given) != self.root or not self.holds_lock())
+
+    def layout_fault(self, *, forward: bool) -> str | None:
+        """What links or mounts have made of the folders that we cannot work with."""
+        found = {}
+        for folder in FOLDERS + ("forward",) * forward:
+            with suppress(OSError):
+                found[folder] = os.stat(self.path(folder))
+        for folder, status in found.items():
+            if status.st_dev != found.get("work", status).st_dev:
+                return f"{self.path(folder)}: must be on the same file system as work/, since files move by rename"
+            for other in found.keys() & {"inbox", "work", "forward"} - {folder}:
+                if os.path.samestat(status, found[other]):
+                    return f"{self.path(folder)}: is the same folder as {other}/, which must be one of its own"
+        return None
 
     def create_folders(self, *folders: str) -> None:
         if missing := [folder for folder in folders if not os.path.isdir(self.path(folder))]:
             for folder in missing:
+                if os.path.isfile(path := self.path(folder)):
+                    raise NotADirectoryError(errno.ENOTDIR, f"{folder} is a file, and must be a folder", path)
                 os.makedirs(self.path(folder), exist_ok=True)
             sync_path(self.root)
 
@@ -118,8 +148,8 @@ class Spool:
         for number in sorted(numbers, key=int):
             self._last_number = max(self._last_number, int(number))
             with suppress(FileNotFoundError, NotADirectoryError):
-                names = [name for name in os.listdir(self.path("work", number)) if not name.startswith(".")]
-                claims.append(Claim(self.path("work", number), min(names, default="")))
+                names = sorted(name for name in os.listdir(self.path("work", number)) if not is_litter(name))
+                claims.append(Claim(self.path("work", number), max(names, key=is_job_name, default="")))
         return claims
 
     def claim(self, folder: str, name: str) -> Claim:

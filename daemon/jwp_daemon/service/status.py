@@ -1,76 +1,145 @@
-"""What the daemon is doing, in a file of the spool that `jwp status` reads."""
+"""What the daemon is doing, for `jwp status`.
+
+The daemon tells it on a socket in the spool, which takes no write to a disk that may be full. A file holds a copy
+for where the socket does not reach, as on another host of a share.
+"""
 
 from __future__ import annotations
 
 import json
 import os
+import socket
 import time
-from collections.abc import Iterable, Mapping
-from contextlib import suppress
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
 
 from jwp_formats.report import new_report
 
 from ..system.files import replace_file
-from .names import is_job_name
+from .causes import disk_trouble
+from .names import is_job_name, is_litter
 from .spool import PRIVATE, Spool
 
-if TYPE_CHECKING:
-    from .tickets import Ticket
-
 STATUS_SCHEMA = 1
-UPDATE_SECONDS = 0.1
+UPDATE_SECONDS, RETRY_SECONDS = 0.1, 1.0
+SEND_SECONDS, ANSWER_SECONDS = 0.1, 3
+SOCKET, COPY = "status.socket", "status.json"
+
+State = dict[str, Any]
 
 
-class StatusFile:
+class StatusBoard:
     def __init__(self, spool: Spool) -> None:
-        self._path = spool.path(PRIVATE, "status.json")
-        self._written: object = None
-        self._earliest = 0.0
+        self._spool = spool
+        self._listener: socket.socket | None = None
+        self._copied: State | None = None
+        self._copy_at = self._listen_at = 0.0
         self.due_at = float("inf")
 
-    def update(
-        self, tickets: Iterable[Ticket], queued: int, totals: Mapping[str, int], waiting: str | None
-    ) -> str | None:
-        """Returns a summary if something has changed."""
-        if (now := time.monotonic()) < self._earliest:
-            self.due_at = self._earliest
-            return None
-        self.due_at = float("inf")
-        running = {ticket.name: ticket.started for ticket in tickets if ticket.state.value == "running"}
-        state = {"pid": os.getpid(), "running": running, "since_start": dict(totals), "waiting": waiting}
-        if (state, queued) == self._written:
-            return None
-        self._written, self._earliest = (state, queued), now + UPDATE_SECONDS
-        with suppress(OSError):
-            replace_file(self._path, json.dumps(state).encode())
-        return waiting or f"{queued} queued, {len(running)} running, {sum(totals.values())} answered"
+    @property
+    def receivers(self) -> list[socket.socket]:
+        """Call `update` when one of these is readable."""
+        return [self._listener] if self._listener else []
+
+    def update(self, state: State, *, asked: bool) -> None:
+        now = time.monotonic()
+        if asked:
+            self._answer(state)
+        if self._listener is None and now >= self._listen_at:
+            self._listen_at = now + RETRY_SECONDS
+            self._listen()
+        if state != self._copied and now >= self._copy_at:
+            try:
+                replace_file(self._spool.path(PRIVATE, COPY), json.dumps(state).encode())
+                self._copied, self._copy_at = state, now + UPDATE_SECONDS
+            except OSError:
+                self._copied, self._copy_at = None, now + RETRY_SECONDS
+                self._remove(COPY)  # it would mislead
+        self.due_at = float("inf") if state == self._copied else self._copy_at
 
     def close(self) -> None:
+        if self._listener:
+            self._listener.close()
+        if self._spool.holds_lock():  # otherwise they may be another daemon's
+            self._remove(SOCKET)
+            self._remove(COPY)
+
+    def _listen(self) -> None:
+        self._remove(SOCKET)
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as listener, _address(self._spool) as address:
+            listener.bind(address)
+            os.chmod(address, 0o666)  # connecting counts as writing; the folder's mode says who may ask
+            listener.listen()
+            listener.setblocking(False)
+            self._listener = listener.dup()
+
+    def _answer(self, state: State) -> None:
+        assert self._listener is not None
+        try:
+            connection = self._listener.accept()[0]
+        except OSError:  # out of descriptors: it would stay readable, and the loop would spin
+            self._listener.close()
+            self._listener = None
+            return
+        with connection, suppress(OSError):
+            connection.settimeout(SEND_SECONDS)
+            connection.sendall(json.dumps(state).encode())
+
+    def _remove(self, name: str) -> None:
         with suppress(OSError):
-            os.unlink(self._path)
+            os.unlink(self._spool.path(PRIVATE, name))
+
+
+@contextmanager
+def _address(spool: Spool) -> Iterator[str]:
+    """A socket's path may have only about 100 bytes."""
+    folder = os.open(spool.path(PRIVATE), os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        short = f"/proc/self/fd/{folder}"
+        yield os.path.join(short if os.path.isdir(short) else spool.path(PRIVATE), SOCKET)
+    finally:
+        os.close(folder)
+
+
+def _daemons_state(spool: Spool) -> State:
+    silent = False
+    try:
+        with socket.socket(socket.AF_UNIX) as connection, _address(spool) as address:
+            connection.settimeout(ANSWER_SECONDS)
+            connection.connect(address)
+            with connection.makefile("rb") as stream:
+                return dict(json.load(stream))
+    except (OSError, ValueError) as error:
+        silent = isinstance(error, TimeoutError | BlockingIOError)
+    state: State = {}
+    with suppress(OSError, ValueError), open(spool.path(PRIVATE, COPY), "rb") as copy:
+        state = json.load(copy)
+    if silent:
+        state["waiting"] = f"the daemon has not answered for {ANSWER_SECONDS} s; it is suspended, or its disk hangs"
+    return state
 
 
 def read_status(spool: Spool) -> dict[str, Any]:
     """The counts come from the folders, so they hold whether or not a daemon runs."""
-    state: dict[str, Any] = {}
-    if alive := spool.is_locked():
-        with suppress(OSError, ValueError), open(spool.path(PRIVATE, "status.json"), "rb") as stream:
-            state = json.load(stream)
+    state = _daemons_state(spool) if (alive := spool.is_locked()) else {}
     running, forwarded, claimed = state.get("running", {}), [], 0
-    with suppress(FileNotFoundError, PermissionError):
+    with suppress(FileNotFoundError, NotADirectoryError, PermissionError):
         for claim in spool.claims():
             if claim.name and claim.name not in running:
                 if claim.has("forwarded"):
                     forwarded.append(_shown(claim.name))
                 else:
                     claimed += 1
+    # A sandbox may show us a disk as read-only that the daemon can write to, so its own word comes first.
+    disk = None if state else disk_trouble(spool.path("work"))
     return {
         "schema": STATUS_SCHEMA,
         "daemon": "running" if alive else "stopped",
         "pid": state.get("pid"),
-        "waiting": state.get("waiting"),
+        "waiting": state.get("waiting") or (disk and f"cannot write to the spool: {disk}"),
         "queued": claimed + sum(map(is_job_name, _files(spool, "inbox"))),
+        "left_in_place": [{"file": _shown(name), "reason": why} for name, why in state.get("left", {}).items()],
         "running": [{"file": _shown(name), "seconds": round(time.time() - at, 1)} for name, at in running.items()],
         "forwarded": forwarded,
         "totals": {folder: len(_files(spool, folder)) for folder in ("done", "failed")},
@@ -83,6 +152,6 @@ def _shown(name: str) -> str:
 
 
 def _files(spool: Spool, folder: str) -> list[str]:
-    with suppress(FileNotFoundError), os.scandir(spool.path(folder)) as entries:
-        return [entry.name for entry in entries if entry.is_file(follow_symlinks=False)]
+    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(spool.path(folder)) as entries:
+        return [entry.name for entry in entries if entry.is_file(follow_symlinks=False) and not is_litter(entry.name)]
     return []

@@ -5,6 +5,7 @@ Each step may raise OSError, as on a full disk. It can then be taken again later
 
 from __future__ import annotations
 
+import errno
 import json
 import os
 import stat
@@ -18,6 +19,8 @@ from jwp_formats.report import Report, new_report
 from ..settings import Settings
 from ..solving.jobs import Job, Outcome
 from ..system.files import digest_of
+from .attempts import Attempts
+from .causes import cause, ownership
 from .logs import log
 from .names import backup, next_backup_number
 from .publishing import (
@@ -57,6 +60,7 @@ class Ticket:
         self.outcome: Outcome | None = None
         self.started = 0.0
         self.retry_at = 0.0
+        self._attempts: Attempts | None = None  # on the input as it is now
 
     @property
     def _awaited(self) -> str:
@@ -80,16 +84,24 @@ class Ticket:
             if not claim.has(FORWARDED) and self.spool.requeue(claim):  # it was swapped for something that is no job
                 self.state = State.GONE
                 return None
-        self.signature = Signature.of(claim.input)
+        earlier, self.signature = self.signature, Signature.of(claim.input)
         job = Job(self.name, claim.input, settings, untrusted_path=True, scratch=claim.path("scratch"))
         if claim.has(FORWARDED):
             job = job._replace(task="reconstruct", source=claim.path(MAP), answer=claim.path(ANSWER))
         elif forward:
             job = job._replace(task="preprocess")
+        if self._attempts is None or earlier != self.signature or job.task != "solve":
+            self._attempts = Attempts(job)
         self.state, self.started = State.RUNNING, time.time()
-        return job._replace(answer_is_doubtful=claim.has(DOUBTFUL))
+        return job._replace(answer_is_doubtful=claim.has(DOUBTFUL), spent=self._attempts.spent)
 
     def finish(self, outcome: Outcome) -> None:
+        if attempts := self._attempts:
+            if outcome.death:
+                now = time.monotonic()
+                attempts.lose(outcome, now - (outcome.report["seconds"]["total"] or 0), now)
+            if not outcome.death or attempts.is_over:
+                outcome = attempts.conclude(None if outcome.death else outcome)
         self.state, self.outcome = State.PUBLISHING, outcome
         self.retry_at = time.monotonic() + DEATH_PAUSE_SECONDS if outcome.death else 0.0
 
@@ -101,7 +113,7 @@ class Ticket:
         """For a forwarded job whose name is needed again."""
         report = new_report(self.name) | json.loads(self.claim.read(FORWARDED))["report"] | {"status": "unknown"}
         report["warnings"].append("the name was dropped again before the solver's output arrived")
-        self.signature = None
+        self.signature = self._attempts = None
         self.finish(Outcome(report))
 
     def publish(self) -> Report | None:
@@ -129,7 +141,17 @@ class Ticket:
             if death:
                 error = f"{printable(self.name)}: its worker died in each of {TRIES} tries, last with {death}"
                 report.update(status="error", cost=None, lower_bound=None, error=error)
-            self._prepare(report, model, rest, plan)
+            elif report["error"] and not os.access(self._awaited, os.R_OK, effective_ids=True):
+                report = report | {"error": f"{report['error']} (it has {ownership(self._awaited)})"}
+            try:
+                self._prepare(report, model, rest, plan)
+            except OSError as failure:
+                if failure.errno != errno.EFBIG or report["error"]:
+                    raise
+                # No wait would help, and it would hold up the files whose results fit.
+                error = f"{printable(self.name)}: its result cannot be written: {cause(failure)}"
+                report = new_report(self.name) | {key: report[key] for key in ("sha256", "seconds")}
+                self._prepare(report := report | {"status": "error", "error": error}, None, None, None)
         replay(self.spool, claim)
         self.state, self.outcome = State.FORWARDED if report["status"] == "forwarded" else State.GONE, None
         return report
