@@ -9,13 +9,17 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import cuts
 import serving
 import solving
 
 SECTIONS = {
     section.__name__: section
     for section in (solving.solvers, solving.load, solving.kernel, solving.start, solving.folder)
-} | {section.__name__: section for section in (serving.latency, serving.flood, serving.cluster)}
+} | {
+    section.__name__: section
+    for section in (cuts.cut, cuts.cut_kernel, serving.latency, serving.flood, serving.cluster)
+}
 
 
 def main() -> None:

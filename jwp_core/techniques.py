@@ -37,6 +37,8 @@ _PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
 JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
 GADGETS = Technique("gadgets", "recognise.gadgets:replace_gadgets", None, "counts")
 CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, **_PLACING)
+CUT = Technique("cut", "exact.cut:solve_by_cut", "cut", None, 1000, 300_000_000)
+ROOF_DUALITY = Technique("roof-duality", "exact.roof:apply_roof_duality", "cut", "cut", 300, 30_000_000)
 FLOW_BOUND = Technique("branch", "exact.flow_bound:bound_by_flow", "branch", None, **_PLACING)
 PROPAGATION = Technique("propagation", "presolve.propagation:propagate", group="presolve")
 EQUIVALENCE = Technique("equivalence", "presolve.equivalence:merge_equivalent", group="presolve")
@@ -48,13 +50,15 @@ ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "p
 STAGES = (
     Stage((JWP, GADGETS, CROSS_FREE)),
     Stage((FLOW_BOUND,)),
+    Stage((CUT,)),
     Stage((PROPAGATION, EQUIVALENCE, SUBSUMPTION), rounds=4, keep_if="recognise.relaxation:keeps_structure"),
     Stage((TABLE_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROW_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
+    Stage((ROOF_DUALITY,)),
 )
 TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES for technique in stage.techniques))
 SWITCHES = tuple(dict.fromkeys(name for row in TECHNIQUES for name in (row.group, row.name) if name))
-ROUTES = ("presolve", "jwp", "cross-free", "branch")  # as reports list them
+ROUTES = ("presolve", "jwp", "cross-free", "cut", "branch")  # as reports list them
 
 # Maps store undo steps under these names, so a name never changes its meaning.
 STEP_KINDS = {"shrink": "model.undo:Step"}

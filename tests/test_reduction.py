@@ -76,7 +76,7 @@ def test_whole_reduction_on_random_instances():
         reduction = Reduction(model.instance()).run()
         assert_equivalent(model, reduction.rest, reduction.steps, model.optimum(), seed)
         routes.update(+reduction.variables)
-    assert set(routes) == {"presolve", "jwp", "cross-free", "branch"}
+    assert set(routes) == {"presolve", "jwp", "cross-free", "cut", "branch"}
 
 
 @pytest.mark.parametrize("technique", TECHNIQUES, ids=lambda technique: technique.name)

@@ -23,6 +23,7 @@ _ROUTES = {
     "presolve": "settled by presolve",
     "jwp": "solved through the JWP",
     "cross-free": "solved as a flow",
+    "cut": "settled by a minimum cut",
     "branch": "nearly a flow, so for branching and the back end",
     "backend": "for the back end",
 }

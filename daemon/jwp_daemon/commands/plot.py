@@ -26,6 +26,7 @@ _ROUTE_COLOURS = {
     "presolve": "#b8c4cc",
     "jwp": "#2b7bba",
     "cross-free": "#3aa07a",
+    "cut": "#c9567f",
     "branch": "#e8a33d",
     "backend": "#8a6bb1",
 }

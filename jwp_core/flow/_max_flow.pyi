@@ -1,0 +1,3 @@
+from ..model.ragged import Array, Indexes, Mask
+
+def push(ends: Indexes, capacities: Array, excess: Array, flow: Array, work: int, /) -> tuple[Mask, int]: ...
