@@ -12,13 +12,14 @@ from pathlib import Path
 import cuts
 import serving
 import solving
+import width
 
 SECTIONS = {
     section.__name__: section
     for section in (solving.solvers, solving.load, solving.kernel, solving.start, solving.folder)
 } | {
     section.__name__: section
-    for section in (cuts.cut, cuts.cut_kernel, serving.latency, serving.flood, serving.cluster)
+    for section in (cuts.cut, cuts.cut_kernel, width.width, serving.latency, serving.flood, serving.cluster)
 }
 
 

@@ -45,6 +45,8 @@ EQUIVALENCE = Technique("equivalence", "presolve.equivalence:merge_equivalent", 
 SUBSUMPTION = Technique("subsumption", "presolve.subsumption:drop_subsumed", group="presolve")
 TABLE_MINIMA = Technique("table-minima", "presolve.minima:move_table_minima", None, "presolve")
 ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "presolve")
+ELIMINATION = Technique("elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000)
+FRINGE = Technique("fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000)
 
 # The exact routes see the instance as written first, so what follows can only add to what they solve.
 STAGES = (
@@ -55,13 +57,15 @@ STAGES = (
     Stage((TABLE_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROW_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROOF_DUALITY,)),
+    Stage((ELIMINATION,)),
+    Stage((FRINGE,), keep_if="recognise.relaxation:keeps_structure"),
 )
 TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES for technique in stage.techniques))
 SWITCHES = tuple(dict.fromkeys(name for row in TECHNIQUES for name in (row.group, row.name) if name))
-ROUTES = ("presolve", "jwp", "cross-free", "cut", "branch")  # as reports list them
+ROUTES = ("presolve", "jwp", "cross-free", "cut", "elimination", "branch")  # as reports list them
 
 # Maps store undo steps under these names, so a name never changes its meaning.
-STEP_KINDS = {"shrink": "model.undo:Step"}
+STEP_KINDS = {"shrink": "model.undo:Step", "lookups": "exact.lookups:Lookups"}
 
 
 def load(name: str) -> Any:

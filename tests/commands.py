@@ -6,6 +6,7 @@ import subprocess
 import sys
 from functools import cache
 from math import inf
+from random import Random
 from typing import NamedTuple
 
 import generators
@@ -72,7 +73,7 @@ def rc2_output(path):
 
 def optimum_of(problem):
     """By the reductions and RC2. The model is priced on the file as read."""
-    reduction = Reduction(problem.instance()).run()
+    reduction = Reduction(problem.instance(), without=["elimination"]).run()
     rest = reduction.rest
     chosen, total = rest.first[:0], rest.constant
     if not reduction.finished:
@@ -104,12 +105,13 @@ def too_hard():
 
 @cache
 def mixed():
-    """A part with the JWP and 30 variables of noise, and the optimum of both."""
+    """A part with the JWP and 50 variables of MAX-3SAT that only a back end proves, and the optimum of both."""
     from reference import rc2_optimum
 
     easy, optimum = generators.generate("nested", 200)
-    noise = [list(map(int, line.split()[:-1])) for line in generators.generate("noise", 30)[0].splitlines()]
-    clauses = [(weight, [x + 200 if x > 0 else x - 200 for x in literals]) for weight, *literals in noise]
+    rng = Random(1)
+    scopes = [rng.sample(range(201, 251), 3) for _ in range(270)]
+    clauses = [(rng.randint(1, 10), [x * rng.choice((1, -1)) for x in scope]) for scope in scopes]
     return easy + wcnf_text(clauses), optimum + rc2_optimum(clauses)
 
 

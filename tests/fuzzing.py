@@ -35,6 +35,7 @@ from jwp_formats.maps import read_map
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
 from keyword_files import random_file
+from narrow import core_with_a_fringe
 from test_cases import REFUSED, SOLVED
 
 LIMITS = Limits(max_bytes=1 << 20, max_variables=5000, max_domain=200, max_expansion=100_000)
@@ -119,10 +120,12 @@ def handed_over(seed):
     clauses = [(rng.randint(1, 9), [v * rng.choice((1, -1)) for v in rng.sample(range(1, 9), 2)]) for _ in range(40)]
     clauses += [(inf, [-9, 1]), (inf, [9, -1]), (inf, [10, 2, 3]), (3, [-10]), (2, [11, 4]), (1, [-11])]
     job = (
-        Job("a.wcnf", wcnf_text(clauses), Settings())
+        Job("a.wcnf", wcnf_text(clauses), Settings(without=("elimination",)))
         if seed % 2
-        else Job("a.wcsp", random_file(rng, "wsum"), Settings())
+        else Job("a.wcsp", random_file(rng, "wsum"), Settings(without=("elimination",)))
     )
+    if seed % 4 == 3:
+        job = Job("a.wcnf", wcnf_text(core_with_a_fringe(rng)), Settings())
     packed = run_job(job._replace(task="preprocess")).forwarded.map
     formula = read_map(packed).encoding.formula
     truth, cost = rc2.solve(formula, lambda _: None)

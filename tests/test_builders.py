@@ -32,7 +32,7 @@ def test_sets_cost_what_their_pairs_would_and_every_function_takes_them(engine):
             form = core.make_z_free(instance)
             solution = core.intersect(core.complete(form.instance), engine=engine)
             assert (model.cost(form.undo(solution.values)) if solution else inf) == model.optimum(), seed
-            reduction = Reduction(instance).run()
+            reduction = Reduction(instance, without=["elimination"]).run()
             assert reduction.finished and (inf if reduction.infeasible else reduction.rest.constant) == model.optimum()
 
 

@@ -11,7 +11,6 @@ from pathlib import Path
 
 import pytest
 
-import generators
 from commands import jwp, lines, mixed, rc2_output, too_hard
 from harness import JWP, wait_until
 from jwp_daemon.service.config import read_config
@@ -123,8 +122,8 @@ def test_unusable_output_fails_the_job_and_is_kept(spool):
 
 
 def test_output_for_an_earlier_drop_is_not_taken_for_a_later_ones(spool):
-    first = generators.generate("noise", 25)[0]
-    second = first + first.splitlines(keepends=True)[0]  # the earlier model would fit this file too
+    first = mixed()[0]
+    second = first + first.splitlines(keepends=True)[-1]  # the earlier model would fit this file too
     with spool.watch("--forward") as daemon:
         spool.drop("a", first)
         stale = rc2_output(forwarded(spool, "a"))

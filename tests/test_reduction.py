@@ -76,7 +76,7 @@ def test_whole_reduction_on_random_instances():
         reduction = Reduction(model.instance()).run()
         assert_equivalent(model, reduction.rest, reduction.steps, model.optimum(), seed)
         routes.update(+reduction.variables)
-    assert set(routes) == {"presolve", "jwp", "cross-free", "cut", "branch"}
+    assert set(routes) == {"presolve", "jwp", "cross-free", "cut", "elimination", "branch"}
 
 
 @pytest.mark.parametrize("technique", TECHNIQUES, ids=lambda technique: technique.name)
@@ -172,7 +172,7 @@ def test_one_lost_clause_in_a_counter_wider_than_a_machine_word(lost):
     clauses = [(inf, clause) for clause in encoded.clauses] + [(1, [x]) for x in range(1, 131)]
     assert_solved(from_clauses(encoded.nv, clauses), 129)
     del clauses[lost]
-    reduction = Reduction(Instance.from_clauses(clauses)).run()
+    reduction = Reduction(Instance.from_clauses(clauses), without=["elimination"]).run()
     assert (reduction.finished, reduction.rest.constant) == (True, rc2_optimum(clauses))
 
 
@@ -197,7 +197,7 @@ def test_presolve_uncovers_a_flow_behind_relaxation_variables_and_aliases():
     alias = variables + len(clauses) + 1
     wrapped[0] = (inf, [alias, *wrapped[0][1][1:]])
     wrapped += [(inf, [alias, -1]), (inf, [-alias, 1])]
-    reduction = Reduction(Instance.from_clauses(wrapped)).run()
+    reduction = Reduction(Instance.from_clauses(wrapped), without=["elimination"]).run()
     assert (reduction.finished, reduction.rest.constant, reduction.components["cross-free"]) == (True, 1, 1)
 
 
@@ -208,7 +208,7 @@ def test_constants_and_row_costs_in_tables_do_not_hide_the_jwp():
         for i, j in itertools.combinations(range(4), 2):
             rows = [rng.randint(1, 9) for _ in range(3)] if seed % 2 else [rng.randint(1, 9)] * 3
             model.terms += [({i: a, j: b}, rows[a] + 5 * (a == b)) for a in range(3) for b in range(3)]
-        reduction = Reduction(model.instance()).run()
+        reduction = Reduction(model.instance(), without=["elimination"]).run()
         assert reduction.finished
         assert_equivalent(model, reduction.rest, reduction.steps, model.optimum(), seed)
 

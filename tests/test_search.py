@@ -20,7 +20,7 @@ from reference import damage, from_clauses, random_flow, random_jwp, random_mode
 
 def assert_branching_proves(model, optimum, seed, *, reduced=False):
     """Returns the number of nodes."""
-    reduction = Reduction(model.instance())
+    reduction = Reduction(model.instance(), without=["elimination"])
     if (reduction.run() if reduced else reduction).finished:
         assert (inf if reduction.infeasible else reduction.rest.constant) == optimum, seed
         return 0
@@ -92,7 +92,7 @@ def test_pigeons_with_50_extra_clauses_are_refuted_by_the_flow(holes, lengths):
         rows = [[rng.permutation(holes * (holes + 1))[:length] + 1 for _ in range(25)] for length in lengths]
         extra = [(np.array(block) * rng.choice([-1, 1], np.shape(block)), generators.HARD) for block in rows]
         text = generators.Planted(generators.pigeons(holes, rng).blocks + extra, None).text(rng)
-        assert Reduction(read_problem(text).instance()).run().infeasible, seed
+        assert Reduction(read_problem(text).instance(), without=["elimination"]).run().infeasible, seed
 
 
 def test_a_long_side_clause_does_not_push_out_the_rows_and_columns():

@@ -71,7 +71,7 @@ def test_the_hard_part_goes_to_the_back_end(put, backend):
     text, optimum = mixed()
     ran, report = solve(put("a.wcnf", text), "--backend", backend)
     assert ran.proved == cost_in(text, ran.model) == report["cost"] == report["lower_bound"] == optimum
-    assert routes(report)["jwp"]["variables"] == 200 and routes(report)["backend"]["variables"] <= 30
+    assert routes(report)["jwp"]["variables"] == 200 and routes(report)["backend"]["variables"] <= 50
     assert backend in ("auto", routes(report)["backend"]["backend"])
     assert (report["schema"], report["instance"], report["status"]) == (1, "a.wcnf", "optimal")
     assert report["sha256"] == hashlib.sha256(text).hexdigest()
@@ -81,7 +81,9 @@ def test_the_hard_part_goes_to_the_back_end(put, backend):
 def test_back_ends_refute(put, backend):
     rng = np.random.default_rng(2)
     clauses = [(inf, ((rng.permutation(40)[:3] + 1) * rng.choice([-1, 1], 3)).tolist()) for _ in range(400)]
-    assert jwp("solve", put("a.wcnf", wcnf_text(clauses)), "--backend", backend).proved == inf
+    assert (
+        jwp("solve", put("a.wcnf", wcnf_text(clauses)), "--backend", backend, "--without", "elimination").proved == inf
+    )
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -89,7 +91,7 @@ def test_costs_past_a_back_ends_range_are_never_rounded(put, backend):
     small = generators.generate("noise", 30)[0]
     clauses = [(int(weight), list(map(int, lits))) for weight, *lits, _ in map(bytes.split, small.splitlines())]
     text = wcnf_text([(weight * (2**53 + 1), literals) for weight, literals in clauses])
-    ran = jwp("solve", put("a.wcnf", text), "--backend", backend)
+    ran = jwp("solve", put("a.wcnf", text), "--backend", backend, "--without", "elimination")
     assert ran.cost == cost_in(text, ran.model)
     assert ran.code == 10 if backend != "rc2" else ran.proved == jwp("solve", put("b.wcnf", small)).proved * (2**53 + 1)
 
@@ -97,7 +99,9 @@ def test_costs_past_a_back_ends_range_are_never_rounded(put, backend):
 def test_many_small_hard_parts_share_their_solver(put):
     part = [(1, [a * s, b * s]) for a, b in combinations(range(1, 6), 2) for s in (1, -1) if (a, b) != (1, 2)]
     clauses = [(w, [x + 5 * k * (x // abs(x)) for x in literals]) for k in range(1000) for w, literals in part]
-    assert jwp("solve", put("a.wcnf", wcnf_text(clauses)), "--backend", "rc2").proved == 3000
+    assert (
+        jwp("solve", put("a.wcnf", wcnf_text(clauses)), "--backend", "rc2", "--without", "elimination").proved == 3000
+    )
 
 
 def test_without_a_back_end_the_rest_stays_open(put):

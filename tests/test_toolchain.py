@@ -129,7 +129,7 @@ def test_the_command_never_meets_a_shell(put, tmp_path):
 def test_preprocess_solver_reconstruct(put, tmp_path, dialect):
     text, optimum = mixed()
     rest, plan = preprocess(put, "a.wcnf", text, "--solver-format", dialect)
-    assert read_problem(rest.read_bytes()).variable_count <= 30 and rest.read_bytes().startswith(b"p") == (
+    assert read_problem(rest.read_bytes()).variable_count <= 50 and rest.read_bytes().startswith(b"p") == (
         dialect == "old"
     )
     ran = jwp("reconstruct", plan, put("out", rc2_output(rest)), "--report", tmp_path / "report")

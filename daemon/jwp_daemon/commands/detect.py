@@ -24,6 +24,7 @@ _ROUTES = {
     "jwp": "solved through the JWP",
     "cross-free": "solved as a flow",
     "cut": "settled by a minimum cut",
+    "elimination": "eliminated, since its width is small",
     "branch": "nearly a flow, so for branching and the back end",
     "backend": "for the back end",
 }
@@ -75,12 +76,23 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
         yield f"Left out, since they cross those or are not convex: {_sets(rest['left_out_sets'])}"
         for example in rest["left_out_examples"]:
             yield "  the set of " + _listed([f"x{p[0]}={p[1]}" if isinstance(p, list) else p for p in example])
+        if not found["infeasible"]:
+            yield _width(found["width"], found["elimination"])
     if found["infeasible"]:
         yield "Unsatisfiable" + (f": {found['conflict']['message']}" if found["conflict"] else "")
     for part in found["parts"]:
         size = f"{_counted(part['variables'], 'variable')}"
         size += f" in {_counted(part['components'], 'component')}" * bool(part["components"])
         yield f"Route {part['route']}: {size}, {_ROUTES[part['route']]}"
+
+
+def _width(width: int | None, price: dict[str, int] | None) -> str:
+    if width is None:
+        return "Width: too large to eliminate, so the search for an order was cut off"
+    if price is None:
+        return f"Width: {width}, which is too large to eliminate"
+    needs = f"{price['steps']:.1e} steps and {math.ceil(price['bytes'] / 2**20):,} MB"
+    return f"Width: {width}. Elimination needs {needs}, so it races if time and memory allow"
 
 
 def _why_not(witness: dict[str, Any]) -> str:

@@ -27,6 +27,7 @@ _ROUTE_COLOURS = {
     "jwp": "#2b7bba",
     "cross-free": "#3aa07a",
     "cut": "#c9567f",
+    "elimination": "#a8c94a",
     "branch": "#e8a33d",
     "backend": "#8a6bb1",
 }

@@ -45,7 +45,7 @@ class Race:
         self.board = Scoreboard(rest, pieces)
         instances = [piece.instance for piece in pieces]
         self.task = Task(instances, self.board.states, job.settings, job.scratch, alone=not self.backends)
-        self.racers = line_up(self.backends, rest)
+        self.racers = line_up(self.backends, rest, job.settings.without)
         self.failures: list[str] = []  # they make an error, unless somebody finds a model
         self.conflict: Conflict | None = None
         self.cost: int | None = None  # of the model last sent
@@ -217,4 +217,8 @@ class Race:
         return Finished("unknown" if self.cost is None else "satisfiable", terminated=self._stop.signal is not None)
 
     def _parts(self) -> list[dict[str, object]]:
-        return solved_parts(self.reduction) + self.board.parts(self.backends)
+        parts = {part["route"]: part for part in solved_parts(self.reduction)}
+        for part in self.board.parts(self.backends):  # elimination may have a share in both
+            earlier = parts.get(part["route"], {})
+            parts[part["route"]] = part | {key: part[key] + earlier.get(key, 0) for key in ("components", "variables")}
+        return list(parts.values())

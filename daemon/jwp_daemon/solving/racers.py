@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 import signal
 import time
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from importlib import import_module
 
 from jwp_core.model.costs import BAN
@@ -16,7 +16,7 @@ from ..system.processes import STOP_SIGNALS, Child, core_count, send
 from ..system.resources import is_out_of_memory, volunteer_for_oom_kill
 from .backends import GaveUp, MisreadError, Task
 
-OWN, SAT, EXTERNAL = "branch", "sat", "external"
+OWN, SAT, EXTERNAL, ELIMINATION = "branch", "sat", "external", "elimination"
 _MODULES = {OWN: "own"}  # in backends/, where that is not the racer's name
 # A solver that took a signal for an interrupt might pass its best model off as optimal. SIGXCPU just kills.
 _BLOCKED = tuple(number for number in STOP_SIGNALS if number != signal.SIGXCPU)
@@ -67,7 +67,7 @@ def cause_of(error: Exception) -> str:
     return printable(cause or str(error) or type(error).__name__)
 
 
-def line_up(backends: list[str], rest: Instance) -> list[Racer]:
+def line_up(backends: list[str], rest: Instance, without: Collection[str] = ()) -> list[Racer]:
     """Without a core each, the likeliest winner among the back ends gets a head start."""
     soft_pairs = int((rest.pair_weights != BAN).sum())
     if not rest.is_boolean:
@@ -81,4 +81,5 @@ def line_up(backends: list[str], rest: Instance) -> list[Racer]:
         racers = [Racer(name, 0.05 * rank) for rank, name in enumerate(ranked)]
     else:
         racers = [Racer(name, max(0, 0.4 * rank - 0.2), 3 * rank) for rank, name in enumerate(ranked)]
+    racers += [Racer(ELIMINATION, 0.1 * bool(backends))] * (ELIMINATION not in without)
     return [*racers[:1], Racer(OWN), *racers[1:], *[Racer(SAT, 0.1)] * bool(backends)]

@@ -71,10 +71,10 @@ class Scoreboard:
         for index, (piece, bounds) in enumerate(zip(self.pieces, self.bounds)):
             decisive = bounds and (self.states[index] == CLOSED or self.settled)
             prover = max(bounds, key=bounds.__getitem__) if decisive else None
-            route = "branch" if prover == "branch" else "backend"
+            route = prover if prover in ("branch", "elimination") else "backend"
             components[route] += piece.components
             variables[route] += len(piece.variables)
-            provers |= {prover} - {"branch", None}
+            provers |= {prover} - {route, None}
         names = {"backend": ",".join(sorted(map(str, provers)) or backends or ["none"])}
         return [
             {

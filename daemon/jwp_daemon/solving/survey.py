@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
+import sys
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from jwp_core.exact.elimination import least_width, quote
 from jwp_core.flow.laminar import Optimum
 from jwp_core.model.components import split_into_pieces
 from jwp_core.model.costs import BAN, INFINITY, Cost
@@ -24,6 +26,7 @@ from .findings import describe_conflict, point_name, solved_parts
 
 DETECT_SCHEMA = 1
 MOST_EXAMPLES = 5
+WIDTH_BITS = 200  # the search for an order is cut off at tables of 2^200 entries
 Survey = dict[str, Any]
 
 
@@ -35,7 +38,7 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         if topic == "flow":
             in_flows.update(_kinds(problem, *note))
 
-    reduction = Reduction(instance, without=settings.without, on_note=hear).run()
+    reduction = Reduction(instance, without=settings.without, memory=settings.spare_bytes, on_note=hear).run()
     witness = _witness(problem, verdict)
     parts, rest = _open_parts(problem, reduction) if not reduction.finished else ([], None)
     return {
@@ -52,10 +55,21 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         "techniques": reduction.account(),
         "parts": solved_parts(reduction) + parts,
         "rest": rest,
+        **_width(reduction),
         "infeasible": reduction.infeasible,
         "conflict": reduction.conflict and describe_conflict(problem, reduction.conflict),
         "warnings": problem.warnings,
     }
+
+
+def _width(reduction: Reduction) -> dict[str, Any]:
+    """Of what stays open, and the price of eliminating it. That is None if it is out of all reach."""
+    if reduction.finished:
+        return {"width": 0, "elimination": None}
+    offer = quote(reduction.rest, sys.maxsize, bits=WIDTH_BITS)
+    steps, memory = offer.work.sum(), offer.memory.max()
+    price = {"steps": int(steps), "bytes": int(memory)} if np.isfinite(steps) else None
+    return {"width": least_width(reduction.rest, offer), "elimination": price}
 
 
 def _witness(problem: Problem, verdict: Verdict) -> dict[str, Any] | None:
