@@ -54,6 +54,7 @@ class Reduction:
         self.rest = normalise(instance)
         self.steps: list[Undo] = []
         self.lower = 0  # what techniques proved besides the constant of the rest
+        self._lower_route = "presolve"
         self.conflict: Conflict | None = None
         self.components: Counter[str] = Counter()  # per route
         self.variables: Counter[str] = Counter()
@@ -81,6 +82,11 @@ class Reduction:
             name: vars(record) | {"seconds": round(record.seconds, 4), "did": dict(+record.did)}
             for name, record in self.records.items()
         }
+
+    def credit_bound(self) -> None:
+        """For when a model has met `lower`: the rest then counts for the route that proved it."""
+        self.components[self._lower_route] += find_components(self.rest).total
+        self.variables[self._lower_route] += self.rest.variable_count
 
     def refute(self, conflict: Conflict | None) -> None:
         self.conflict, self.rest = conflict and self.in_original_points(conflict), empty_instance(BAN, self.rest.bound)
@@ -143,7 +149,8 @@ class Reduction:
         if reduced.rest is not self.rest:
             self.rest, self._version, self._versions = reduced.rest, self._versions, self._versions + 1
         self.steps += reduced.steps
-        self.lower = max(self.lower, reduced.lower)
+        if reduced.lower > self.lower:
+            self.lower, self._lower_route = reduced.lower, technique.route or "presolve"
         if self.lower >= self.rest.bound and not self.infeasible:
             self.refute(None)
         return reduced

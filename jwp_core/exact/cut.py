@@ -10,13 +10,13 @@ from ..model.components import find_components
 from ..model.instance import Instance
 from ..model.technique import Budget, Reduced, refuted
 from ..model.undo import shrink
-from ..recognise.monge import Misfit, thresholds_of
+from ..recognise.monge import NoFit, thresholds_of
 from .parts import share_of
 
 
 def solve_by_cut(instance: Instance, budget: Budget) -> Reduced | None:
     found = budget.reuse(thresholds_of, instance)
-    if isinstance(found, Misfit) or not (good := found.fits & ~found.frustrated).any():
+    if isinstance(found, NoFit) or not (good := found.fits & ~found.frustrated).any():
         return None
     nodes = good[found.component_of]
     (ends, capacities), negated, slopes = found.edges_among(nodes), found.negated[nodes], found.slopes[nodes]

@@ -18,12 +18,12 @@ from ..model.ragged import Mask, Ragged, starts_of
 from ..model.technique import Budget, Reduced, refuted
 from ..model.undo import shrink
 from ..presolve._presolve import uses_of
-from ..recognise.monge import Misfit, thresholds_of
+from ..recognise.monge import NoFit, thresholds_of
 
 
 def apply_roof_duality(instance: Instance, budget: Budget) -> Reduced | None:
     found = budget.reuse(thresholds_of, instance)
-    if isinstance(found, Misfit) or not found.frustrated.any():
+    if isinstance(found, NoFit) or not found.frustrated.any():
         return None
     nodes = found.frustrated[found.component_of]
     (ends, capacities), slopes = found.edges_among(nodes), found.slopes[nodes]

@@ -118,7 +118,8 @@ cdef int64_t discharge(Graph* g, amount* residual, amount* excess, int64_t allow
 
 
 cdef tuple run(
-    int32_t size, int32_t edges, const int32_t* ends, const amount* capacities, amount* excess, amount* flow, int64_t work
+    int32_t size, int32_t edges, const int32_t* ends, const amount* capacities, amount* excess, amount* flow,
+    int64_t work,
 ):
     cdef list arena = []
     cdef Graph g

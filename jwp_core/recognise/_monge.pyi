@@ -12,7 +12,7 @@ class Translator:
     capacity_array: Array
     slope_array: Array
     constant_array: Array
-    misfit_array: Indexes
+    misfit: tuple[int, ...]
     def __init__(
         self, instance: Instance, rank: Indexes, nodes: Indexes, components: int, number_type: np.dtype[Any], /
     ) -> None: ...

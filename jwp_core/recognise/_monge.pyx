@@ -35,20 +35,20 @@ cdef class Translator:
     cdef object table_array
     cdef readonly int64_t edge_count
     cdef readonly uint64_t penalty
-    cdef readonly object end_array, capacity_array, slope_array, constant_array, misfit_array
+    cdef readonly object end_array, capacity_array, slope_array, constant_array, misfit
 
     def __init__(self, instance, rank_array, node_array, int32_t component_count, number_type):
         """`rank_array` numbers each variable's values that are not banned; `node_array` starts its thresholds."""
         self.arena, self.number_type = [instance, rank_array, node_array], number_type
         self.first, self.rank, self.nodes = i32(instance.first), i32(rank_array), i32(node_array)
         self.unsupported = <uint8_t*>scratch(self.arena, node_array[-1] + len(node_array), 1)
-        self.slope_array, self.constant_array = np.zeros(node_array[-1], number_type), np.zeros(component_count, number_type)
+        self.slope_array = np.zeros(node_array[-1], number_type)
+        self.constant_array = np.zeros(component_count, number_type)
         self.slope = <int128*>address(self.slope_array, 16)
-        self.misfit_array = np.full((component_count, 2), -1, np.int32)
         self.rows = <Line*>scratch(self.arena, instance.sizes.max(), sizeof(Line))
         self.columns = <Line*>scratch(self.arena, instance.sizes.max(), sizeof(Line))
         self.end_array, self.capacity_array = np.zeros((0, 2), np.int32), np.zeros((0, 2), number_type)
-        self.penalty = 1
+        self.penalty, self.misfit = 1, ()
 
     cdef int reserve(self, int64_t more) except -1:
         if self.edge_count + more > self.room:
@@ -188,10 +188,10 @@ cdef class Translator:
         cdef const int32_t* variable_of = i32(instance.variable_of)
         cdef const int32_t* component_of = i32(component_array)
         cdef uint8_t* fits = u8(fit_array)
-        cdef int32_t* misfits = i32(self.misfit_array)
         cdef int128* constants = <int128*>address(self.constant_array, 16)
         cdef list arena = []
-        cdef int32_t total = len(instance.pairs), start = 0, end, i, pair, variable, other, component, a, b, height, width
+        cdef int32_t total = len(instance.pairs), start = 0, end, i, pair
+        cdef int32_t variable, other, component, a, b, height, width
         cdef int32_t* latest = filled(arena, instance.variable_count, -1)
         cdef int32_t* earlier = filled(arena, total, 0)
         cdef int64_t cell, cells
@@ -214,7 +214,7 @@ cdef class Translator:
                 width = self.nodes[other + 1] - self.nodes[other] + 1
                 cells = <int64_t>height * width
                 if cells > min(work, most_cells):
-                    fits[component] = False
+                    fits[component], self.misfit = False, self.misfit or (variable, other, True)
                     break
                 work -= cells
                 if cells > self.table_room:
@@ -231,7 +231,7 @@ cdef class Translator:
                             self.penalty = capped_sum(self.penalty, weights[pair])
                     pair = earlier[pair]
                 if not self.add_table(variable, other, height, width):
-                    fits[component], misfits[2 * component], misfits[2 * component + 1] = False, variable, other
+                    fits[component], self.misfit = False, self.misfit or (variable, other, False)
             start = end
 
     def add_values(self, instance, component_array):

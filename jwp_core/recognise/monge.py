@@ -38,7 +38,9 @@ class Thresholds(NamedTuple):
     penalty: int
     fits: Mask  # per component
     frustrated: Mask  # per component that fits: no negation of nodes makes the signs at each edge's ends equal
-    negated: Mask  # per node: such a negation, where there is one
+    torn: Mask  # per node: it is joined to its own negation
+    negated: Mask  # per node: a negation that works for all the others
+    misfit: tuple[int, ...]  # of a table that does not fit, if any: its variables, and whether it was too large
 
     def edges_among(self, nodes: Mask) -> tuple[Indexes, Array]:
         """The ends and capacities within whole components, whose nodes are numbered anew."""
@@ -56,13 +58,13 @@ class Thresholds(NamedTuple):
         return within
 
 
-class Misfit(NamedTuple):
+class NoFit(NamedTuple):
     """No component fits."""
 
-    variables: tuple[int, ...] = ()  # of a table that is not Monge, if one was met
+    misfit: tuple[int, ...] = ()
 
 
-def thresholds_of(instance: Instance, budget: Budget) -> Thresholds | Misfit:
+def thresholds_of(instance: Instance, budget: Budget) -> Thresholds | NoFit:
     return translate(instance, binary_components(instance), budget.memory)
 
 
@@ -70,9 +72,9 @@ def binary_components(instance: Instance) -> Mask:
     return ~find_components(instance).holding(np.append(instance.nogoods.heads, instance.sets.heads))
 
 
-def translate(instance: Instance, wanted: Mask, memory: int) -> Thresholds | Misfit:
+def translate(instance: Instance, wanted: Mask, memory: int) -> Thresholds | NoFit:
     if not wanted.any():
-        return Misfit()
+        return NoFit()
     components, allowed = find_components(instance), instance.unary != BAN
     allowed[instance.first[:-1][instance.least_unary() == BAN]] = True  # it then costs more than any bound
     before = starts_of(allowed)
@@ -83,8 +85,7 @@ def translate(instance: Instance, wanted: Mask, memory: int) -> Thresholds | Mis
     cells = CELLS_PER_VOLUME * instance.volume + FREE_CELLS
     kernel.add_pairs(instance, components.of_variable, fits, cells, max(memory // BYTES_PER_CELL, 4))
     if not fits.any():
-        misfits = kernel.misfit_array
-        return Misfit(tuple(misfits[misfits[:, 0] >= 0][:1].ravel().tolist()))
+        return NoFit(kernel.misfit)
     kernel.add_values(instance, components.of_variable)
     ends = kernel.end_array[: kernel.edge_count]
     amounts = kernel.capacity_array[: kernel.edge_count], kernel.slope_array, kernel.constant_array
@@ -94,8 +95,7 @@ def translate(instance: Instance, wanted: Mask, memory: int) -> Thresholds | Mis
     literals = np.arange(2 * first[-1], dtype=np.int32)
     camp = _graphs.connect(len(literals), literals, np.concatenate([ends, ends ^ 1]), [])[0]
     component_of = np.repeat(components.of_variable, sizes - 1)
-    frustrated = fits & mask_of(component_of[camp[::2] == camp[1::2]], components.total)
-    negated = camp[::2] > camp[1::2]
-    return Thresholds(
-        first, rank, component_of, ends, capacities, slopes, constants, kernel.penalty, fits, frustrated, negated
-    )
+    torn, negated = camp[::2] == camp[1::2], camp[::2] > camp[1::2]
+    frustrated = fits & mask_of(component_of[torn], components.total)
+    costs = ends, capacities, slopes, constants, kernel.penalty
+    return Thresholds(first, rank, component_of, *costs, fits, frustrated, torn, negated, kernel.misfit)

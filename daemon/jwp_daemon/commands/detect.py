@@ -28,6 +28,13 @@ _ROUTES = {
     "branch": "nearly a flow, so for branching and the back end",
     "backend": "for the back end",
 }
+_OBSTACLES = {
+    "higher-arity": "A term spans {count} variables: {listed}",
+    "count": "A count spans {count} variables: {listed}",
+    "not-monge": "The table on the variables {listed} is not Monge, even with one order of values reversed",
+    "too-large": "The table on the variables {listed} is too large to check",
+    "frustrated-cycle": "A cycle of {count} variables is frustrated, whichever of them are reversed: {listed}",
+}
 
 
 def detect(arguments: Namespace) -> int:
@@ -65,6 +72,7 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
         yield "JWP as written: yes, and Z-free"
     else:
         yield f"JWP as written: yes, but not Z-free. {_costs_around(found['z_witness'])}"
+    yield "Minimum cut as written: " + ("yes" if found["cut"] else f"no. {_why_no_cut(**found['cut_witness'])}")
     if found["presolve"]:
         yield "Presolve: " + ", ".join(f"{key.replace('_', ' ')} {count}" for key, count in found["presolve"].items())
     if found["flow_sets"]:
@@ -106,6 +114,10 @@ def _why_not(witness: dict[str, Any]) -> str:
         f"The clause '{clause}' {f'weighs {has}' if has else 'is absent'}, but must "
         f"{'be hard' if needs == 'inf' else f'weigh at least {needs}'}. {_costs_around(witness)}"
     )
+
+
+def _why_no_cut(kind: str, variables: list[int]) -> str:
+    return _OBSTACLES[kind].format(count=len(variables), listed=_listed(variables))
 
 
 def _costs_around(witness: dict[str, Any]) -> str:

@@ -42,7 +42,7 @@ class Race:
         self.job, self.problem, self.reduction, self.emit = job, problem, reduction, emit
         rest, self.backends = reduction.rest, installed_backends(job.settings)
         pieces = split_into_pieces(rest, together=EXTERNAL in self.backends)
-        self.board = Scoreboard(rest, pieces)
+        self.board = Scoreboard(rest, pieces, max(rest.constant, reduction.lower))
         instances = [piece.instance for piece in pieces]
         self.task = Task(instances, self.board.states, job.settings, job.scratch, alone=not self.backends)
         self.racers = line_up(self.backends, rest, job.settings.without)
@@ -168,7 +168,7 @@ class Race:
             self._listen(external)
 
     def _rests_on_external(self) -> bool:
-        bounds = self.board.bounds[0]
+        bounds = self.board.bounds[0] if self.board.lower > self.board.floor else {}
         return bounds.get(EXTERNAL, 0) > max((bound for name, bound in bounds.items() if name != EXTERNAL), default=0)
 
     def _publish(self) -> None:
@@ -177,7 +177,7 @@ class Race:
         model = None
         if board.upper is not None and board.upper != self._priced:
             self._priced = board.upper
-            model = checked_model(self.problem, self.reduction.lift(board.chosen()), board.rest.constant, board.upper)
+            model = checked_model(self.problem, self.reduction.lift(board.chosen()), board.floor, board.upper)
             if self.cost is None or model.cost < self.cost:
                 self.cost = model.cost
             else:
@@ -205,7 +205,9 @@ class Race:
 
     def _finish(self) -> Finished:
         self._publish()
-        self.emit(Routed(self._parts()))
+        if met := self.cost == self.reduction.lower > self.board.rest.constant:
+            self.reduction.credit_bound()
+        self.emit(Routed(solved_parts(self.reduction) if met else self._parts()))
         if self.board.lower >= self.board.rest.bound:
             return unsatisfiable(self.problem, self.conflict)
         if self.cost == self.board.lower:

@@ -17,14 +17,19 @@ from .backends import CLOSED, FEASIBLE, OPEN, Claim
 
 
 class Scoreboard:
-    def __init__(self, rest: Instance, pieces: list[Piece]) -> None:
-        self.rest, self.pieces = rest, pieces
+    def __init__(self, rest: Instance, pieces: list[Piece], floor: int = 0) -> None:
+        """`floor` is a bound on the whole that was proved before the race."""
+        self.rest, self.pieces, self.floor = rest, pieces, floor
         self.states = mmap.mmap(-1, len(pieces))  # shared, so that racers skip what is settled
         self.values = np.zeros(rest.variable_count, np.int32)
         self.costs = [BAN] * len(pieces)
         self.bounds: list[dict[str, int]] = [{} for _ in pieces]  # per racer
-        self.lower, self._upper, self._without_model = rest.constant, rest.constant, len(pieces)
+        self._summed, self._upper, self._without_model = rest.constant, rest.constant, len(pieces)
         self.discredited: dict[str, str] = {}  # with the warning, if one is still due
+
+    @property
+    def lower(self) -> int:
+        return max(self.floor, self._summed)
 
     @property
     def upper(self) -> int | None:
@@ -50,7 +55,7 @@ class Scoreboard:
             self.costs[index] = cost
             self.values[piece.variables] = claim.chosen - piece.instance.first[:-1]
         if claim.lower > self.bounds[index].get(racer, -1) and racer not in self.discredited:
-            self.lower += max(0, claim.lower - self._lower(index))
+            self._summed += max(0, claim.lower - self._lower(index))
             self.bounds[index][racer] = claim.lower
         for name, bound in list(self.bounds[index].items()):
             if bound > self.costs[index] and self.costs[index] < BAN:
@@ -63,7 +68,7 @@ class Scoreboard:
         for index, bounds in enumerate(self.bounds):
             bounds.pop(racer, None)
             self._mark(index)
-        self.lower = self.rest.constant + sum(map(self._lower, range(len(self.pieces))))
+        self._summed = self.rest.constant + sum(map(self._lower, range(len(self.pieces))))
 
     def parts(self, backends: list[str]) -> list[dict[str, Any]]:
         """A piece goes to whoever proved it, and to the back ends while nobody has."""

@@ -17,6 +17,7 @@ from jwp_core.model.ragged import Mask
 from jwp_core.model.undo import Undo, original_points
 from jwp_core.paper.joint_winner import BrokenTriangle, HigherArity, Verdict, check_jwp
 from jwp_core.recognise.cross_free import Family
+from jwp_core.recognise.frustration import obstacle_to_cut
 from jwp_core.recognise.relaxation import is_nearly_a_flow, relax
 from jwp_core.reduction import Reduction
 from jwp_formats.problem import Problem
@@ -50,6 +51,7 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         "z_free": verdict.z_free,
         "witness": None if verdict.jwp else witness,
         "z_witness": witness if verdict.jwp else None,
+        **_cut(problem),
         "flow_sets": dict(+in_flows),
         "presolve": dict(+reduction.statistics),
         "techniques": reduction.account(),
@@ -88,6 +90,13 @@ def _witness(problem: Problem, verdict: Verdict) -> dict[str, Any] | None:
         clause = [-variable if value else variable for variable, value in named[::2]]
         return witness | {"weak_clause": clause, "needs_weight": _shown(min(found.costs[:2]))}
     return witness
+
+
+def _cut(problem: Problem) -> dict[str, Any]:
+    if (found := obstacle_to_cut(problem.instance())) is None:
+        return {"cut": True, "cut_witness": None}
+    named = [problem.assignment(point)[0] for point in problem.instance().first[list(found.variables)].tolist()]
+    return {"cut": False, "cut_witness": {"kind": found.kind, "variables": named}}
 
 
 def _shown(cost: Cost) -> int | str:
@@ -142,7 +151,7 @@ def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, 
     return parts, {
         "variables": variables.total(),
         "coverage": covered / total if total else 1.0,
-        "lower_bound": None if reduction.infeasible else lower,
+        "lower_bound": None if reduction.infeasible else max(lower, reduction.lower),
         "covered_sets": dict(placed),
         "left_out_sets": dict(left_out),
         "left_out_examples": examples,
