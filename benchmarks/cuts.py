@@ -83,6 +83,19 @@ def chain(size: int, rng: Random) -> Network:
     return _network(*_lattice(size), UNLIMITED, 0, rng.integers(-100, 101, size))
 
 
+def strip(size: int, rng: Random) -> Network:
+    """`pipeline` with three lanes, so that it is no tree."""
+    supply = -(rng.random(size // 3 * 3) < 0.1).astype(np.int64)
+    supply[0] = size
+    return _network(*_lattice(size // 3, 3), size, size, supply)
+
+
+def smooth(size: int, rng: Random) -> Network:
+    """A picture with faint evidence and strong ties, where flow travels far."""
+    ends, capacities, supply = picture(size, rng)
+    return Network(ends, 40 * capacities, supply)
+
+
 def dense(size: int, rng: Random) -> Network:
     """All pairs of far fewer nodes."""
     count = 3 * isqrt(size)
@@ -97,7 +110,7 @@ def sparse(size: int, rng: Random) -> Network:
 
 
 SHAPES: dict[str, Callable[[int, Random], Network]] = {
-    shape.__name__: shape for shape in (picture, closure, block, path, pipeline, chain, dense, sparse)
+    shape.__name__: shape for shape in (picture, closure, block, path, pipeline, chain, strip, smooth, dense, sparse)
 }
 
 
@@ -139,7 +152,7 @@ def as_clauses(network: Network, rng: Random, frustration: float = 0) -> Planted
 def cut_kernel(options: Namespace, scratch: Path) -> None:
     def rows() -> Iterator[list[object]]:
         for name, shape in SHAPES.items():
-            size = {"picture": 250_000, "closure": 200_000, "pipeline": 20_000}.get(name, 100_000)
+            size = {"picture": 250_000, "closure": 200_000, "pipeline": 20_000, "strip": 20_000}.get(name, 100_000)
             network = shape(size, np.random.default_rng(options.seed))
             runs = [(*time_kernel(network), *time_or_tools(network)) for _ in range(options.repeats)]
             ours, value, theirs, their_value = map(statistics.median, zip(*runs))

@@ -37,8 +37,9 @@ _PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
 JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
 GADGETS = Technique("gadgets", "recognise.gadgets:replace_gadgets", None, "counts")
 CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, **_PLACING)
-CUT = Technique("cut", "exact.cut:solve_by_cut", "cut", None, 1000, 300_000_000)
-ROOF_DUALITY = Technique("roof-duality", "exact.roof:apply_roof_duality", "cut", "cut", 300, 30_000_000)
+CUT = Technique("cut", "exact.cut:solve_by_cut", "cut", None, 200, 30_000_000)
+LONG_CUT = CUT._replace(work_per_volume=5000, free_work=1_000_000_000)  # long thin networks suit elimination better
+ROOF_DUALITY = Technique("roof-duality", "exact.roof:apply_roof_duality", "cut", "cut", 500, 30_000_000)
 FLOW_BOUND = Technique("branch", "exact.flow_bound:bound_by_flow", "branch", None, **_PLACING)
 PROPAGATION = Technique("propagation", "presolve.propagation:propagate", group="presolve")
 EQUIVALENCE = Technique("equivalence", "presolve.equivalence:merge_equivalent", group="presolve")
@@ -58,6 +59,7 @@ STAGES = (
     Stage((ROW_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROOF_DUALITY,)),
     Stage((ELIMINATION,)),
+    Stage((LONG_CUT,)),
     Stage((FRINGE,), keep_if="recognise.relaxation:keeps_structure"),
 )
 TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES for technique in stage.techniques))

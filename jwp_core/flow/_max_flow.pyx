@@ -30,6 +30,34 @@ cdef struct Graph:
     int32_t* queue
 
 
+cdef void drain_trees(Graph* g, amount* residual, amount* excess) noexcept:
+    """Leaves hand their excess or deficit inwards, as far as it goes. Relabelling is quadratic on long paths."""
+    cdef int32_t* degree = g.label
+    cdef int32_t start, node, arc, head
+    cdef amount* own
+    cdef amount* other
+    cdef amount moved
+    for node in range(g.size):
+        degree[node] = g.starts[node + 1] - g.starts[node]
+    for start in range(g.size):
+        node = start
+        while degree[node] == 1:
+            arc = g.starts[node]
+            while not degree[g.arcs[arc].head]:
+                arc += 1
+            head = g.arcs[arc].head
+            own, other = residual + 2 * <int64_t>arc, residual + 2 * <int64_t>g.arcs[arc].sister
+            moved = max(min(excess[node], own[0]), -own[1])
+            own[0] -= moved
+            own[1] += moved
+            other[0], other[1] = own[1], own[0]
+            excess[node] -= moved
+            excess[head] += moved
+            degree[node] = 0
+            degree[head] -= 1
+            node = head
+
+
 cdef int64_t measure(Graph* g, const amount* residual, const amount* excess) noexcept:
     """Sets each label to the distance to a deficit. Returns the work."""
     cdef int32_t i, node, arc, head, found = 0, done = 0, dead = g.size
@@ -138,8 +166,7 @@ cdef tuple run(
     for i in range(size):
         g.starts[i + 1] += g.starts[i]
         g.current[i], g.order[i] = g.starts[i], i
-        if excess[i] > 0:
-            plenty += excess[i]
+        plenty += max(excess[i], -excess[i])
     for i in range(edges):
         if i + 8 < edges:
             for out in range(2 * i + 16, 2 * i + 18):
@@ -154,6 +181,7 @@ cdef tuple run(
         backward = plenty if capacities[2 * i + 1] < 0 else capacities[2 * i + 1]
         residual[2 * out] = residual[2 * back + 1] = flow[i] = forward
         residual[2 * back] = residual[2 * out + 1] = backward
+    drain_trees(&g, residual, excess)
     while True:
         search = measure(&g, residual, excess)
         spent = discharge(&g, residual, excess, min(2 * search + 1, work))
