@@ -160,6 +160,16 @@ def test_few_open_files(spool):
     assert spool.names("done") == list("abcdef")
 
 
+def test_once_fails_where_it_could_never_finish(spool):
+    spool.drop("a", EASY)
+    for command, mode, cause in ((after("ulimit -n 12"), 0o700, b"ulimit -n"), (UNPRIVILEGED, 0o300, b"cannot read")):
+        spool.inbox.chmod(mode)
+        ran = subprocess.run([*command, "watch", spool.root, "--once", "--poll", "1"], capture_output=True, timeout=60)
+        assert ran.returncode == 1 and cause in ran.stderr.splitlines()[-1]
+    spool.inbox.chmod(0o700)
+    assert spool.names("inbox") == ["a"]
+
+
 def test_a_result_past_the_limit_on_file_size_fails_alone(spool):
     spool.drop("large", lines("1 100000 0"))
     spool.drop("small", EASY)

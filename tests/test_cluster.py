@@ -3,12 +3,14 @@
 import os
 import shutil
 import subprocess
+import threading
 
 import pytest
 
 from commands import jwp, lines, mixed, rc2_output, too_hard
 from harness import Dask, is_alive, wait_until
 from jwp_daemon.service.progress import TOPIC, Progress
+from jwp_daemon.settings import Settings
 
 distributed = pytest.importorskip("distributed")
 
@@ -194,3 +196,16 @@ def test_a_job_whose_worker_is_not_replaced_ends_with_its_best_model(spool, dask
 def holds_a_model(event):
     (progress := Progress()).hear(event[1])
     return progress.so_far and progress.so_far.model
+
+
+def test_attempts_to_connect_leave_no_threads_behind(dask, monkeypatch):
+    from jwp_daemon.service import cluster
+
+    monkeypatch.setattr(cluster, "CONNECT_SECONDS", 0.01)
+    monkeypatch.setattr(cluster, "RECONNECT_SECONDS", 0)
+    seen = []
+    monkeypatch.setattr(cluster.Cluster, "_announce", lambda *told: seen.append((threading.active_count(), told[2])))
+    executor = cluster.Cluster(dask.address, Settings(), lambda: None)
+    wait_until(lambda: len(seen) >= 20)
+    executor.close()
+    assert seen[19][0] < seen[0][0] + 10 and "Timed out" in seen[19][1]

@@ -19,6 +19,7 @@ from itertools import islice
 from typing import Any, NamedTuple
 
 from distributed import Client, KilledWorker
+from distributed.utils import LoopRunner
 
 from jwp_formats.errors import InputError
 from jwp_formats.report import new_report
@@ -102,10 +103,15 @@ class Cluster:
         self._thread.join(2)
 
     def _keep_connected(self) -> None:
+        runner = LoopRunner()  # a client that fails to connect would leave a loop of its own running
         while not self._closing.is_set():
             client = None
             try:
-                client = Client(self._address, timeout=CONNECT_SECONDS, set_as_default=False, name="jwp")
+                if not runner.is_started():
+                    runner.start()
+                client = Client(
+                    self._address, loop=runner.loop, timeout=CONNECT_SECONDS, set_as_default=False, name="jwp"
+                )
                 with closing(Fleet(client, self._settings, self._stirred.set)) as fleet:
                     self._serve(client, fleet)
             except Exception as error:  # Dask raises many kinds, and the cure is always to connect again
@@ -118,6 +124,7 @@ class Cluster:
                     client.close(timeout=1)
             self._end_overdue()
             self._closing.wait(RECONNECT_SECONDS)
+        runner.stop()
 
     def _serve(self, client: Any, fleet: Fleet) -> None:
         survey_at, stream = 0.0, client.scheduler_comm

@@ -33,6 +33,7 @@ RETRY_SECONDS = 1.0
 LONGEST_SLEEP_SECONDS = 1.0
 LAYOUT_CHECK_SECONDS = 1.0
 MOST_FILES_NAMED = 20
+ONCE_PATIENCE_SECONDS = 3.0
 
 
 class Daemon:
@@ -48,6 +49,7 @@ class Daemon:
         self._audit, self._status = Audit(spool), StatusBoard(spool)
         self._summary, self._summary_at = "", 0.0
         self._waiting_for: str | None = None
+        self._waiting_since = 0.0
         self._trouble: str | None = None
         self._troubled_at = 0.0
         self._unfinished = spool.claims()
@@ -71,7 +73,7 @@ class Daemon:
             while not self.stop.signal and not self.displaced:
                 self._step(executor)
                 self._tell(executor, asked=asked)
-                if self.watch.once and self._is_worked_off():
+                if self.watch.once and self._is_over(executor):
                     break
                 asked = self._wait(executor)
         finally:
@@ -81,7 +83,7 @@ class Daemon:
         """The log, `jwp status` and systemd."""
         reasons = self._layout_fault, self._trouble, *(box.trouble for box in self._boxes), executor.waiting_for
         if (waiting := next(filter(None, reasons), None)) != self._waiting_for:
-            self._waiting_for = waiting
+            self._waiting_for, self._waiting_since = waiting, time.monotonic()
             log.warning("jobs wait", reason=waiting) if waiting else log.info("jobs go on")
         running = {ticket.name: ticket.started for ticket in self._all_tickets() if ticket.state == State.RUNNING}
         left = dict(islice(chain.from_iterable(box.left.items() for box in self._boxes), MOST_FILES_NAMED))
@@ -260,6 +262,15 @@ class Daemon:
                 for path in result_paths(self.spool, name):
                     with suppress(FileNotFoundError):
                         os.unlink(path)
+
+    def _is_over(self, executor: Executor) -> bool:
+        """For `--once`, which waits for a cluster but not for this machine to be mended."""
+        if self._inbox.trouble:
+            raise Failure(self._inbox.trouble)
+        stuck = executor.waiting_for and time.monotonic() > self._waiting_since + ONCE_PATIENCE_SECONDS
+        if stuck and self.watch.scheduler is None:
+            raise Failure(f"{executor.waiting_for}; nothing is lost, so run again")
+        return self._is_worked_off()
 
     def _is_worked_off(self) -> bool:
         """Whether all that is left waits for somebody else. A file that has changed since the start does."""
