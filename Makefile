@@ -2,13 +2,15 @@ PYTHON ?= python3
 VENV ?= .venv
 BENCH ?=
 FUZZ_SECONDS ?= 600
+FLOORS ?= build/floors
+FLOOR_TESTS ?= -n auto --maxprocesses 4
 
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find jwp_core formats -name '*.pyx' -o -name '*.pxd')
 PACKAGES := jwp_core formats daemon
 PARSERS := wcnf wcsp answers maps
 
-.PHONY: demo test bench fuzz clean
+.PHONY: demo test test-floors bench fuzz clean
 
 demo: $(VENV)/.installed
 	@PATH="$(abspath $(BIN)):$$PATH" sh examples/demo.sh
@@ -18,6 +20,17 @@ test: $(VENV)/.installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n auto --maxprocesses 4
+
+# The oldest version of each dependency that pyproject.toml allows, in an environment of its own.
+test-floors: $(FLOORS)/.installed
+	$(FLOORS)/bin/pytest -q $(FLOOR_TESTS)
+
+$(FLOORS)/.installed: $(BUILD_INPUTS)
+	$(PYTHON) -m venv --clear $(FLOORS)
+	sed -n '/^dependencies/,/^dev /p' pyproject.toml | grep -v '^dev ' | grep -o '[A-Za-z0-9_-]*>=[^",]*' \
+	| sed 's/>=/==/' > $(FLOORS)/floors.txt
+	$(FLOORS)/bin/python -m pip install -q -r $(FLOORS)/floors.txt -e . pytest pytest-xdist
+	touch $@
 
 bench: $(VENV)/.installed-dev
 	$(BIN)/python benchmarks/run.py $(BENCH)

@@ -9,13 +9,34 @@ from math import inf
 from random import Random
 from typing import NamedTuple
 
+from pysat.formula import WCNF
+
 import generators
 from harness import JWP
 from jwp_core.reduction import Reduction
 from jwp_daemon.solving.backends import rc2
 from jwp_formats.encoding import encode
 
-RC2 = [sys.executable, "-m", "pysat.examples.rc2", "-vv"]
+
+def _pysat_reads(text):
+    try:
+        return bool(WCNF(from_string=text).hard)
+    except ValueError:
+        return False
+
+
+# An older PySAT reads only WCNF with a header, so its RC2 gets a copy in that dialect.
+PYSAT_NEEDS_A_HEADER = not _pysat_reads("h 1 0")
+_RC2_ON_A_COPY = """
+import pathlib, runpy, sys, tempfile
+from jwp_formats.reader import read_problem
+from jwp_formats.wcnf import write_wcnf
+with tempfile.NamedTemporaryFile(suffix=".wcnf", buffering=0) as copy:
+    copy.write(write_wcnf(read_problem(pathlib.Path(sys.argv[-1]).read_bytes(), format="wcnf"), "old"))
+    sys.argv[-1] = copy.name
+    runpy.run_module("pysat.examples.rc2", run_name="__main__")
+"""
+RC2 = [sys.executable, *(["-c", _RC2_ON_A_COPY] if PYSAT_NEEDS_A_HEADER else ["-m", "pysat.examples.rc2"]), "-vv"]
 
 
 class Ran(NamedTuple):

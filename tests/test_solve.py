@@ -20,6 +20,8 @@ import generators
 from commands import Ran, cost_in, jwp, mixed, too_hard, wcnf_text
 from harness import JWP, is_alive, wait_until
 from jwp_daemon.settings import BACKEND_MODULES
+from jwp_formats.reader import read_problem
+from jwp_formats.wcnf import write_wcnf
 from test_cases import SOLVED
 
 BACKENDS = [
@@ -60,7 +62,7 @@ def test_the_exchange_engine(put):
 
 def test_nearly_a_flow_is_proved_by_branching(put):
     pytest.importorskip("ortools")
-    path = put("a.wcnf", generators.generate("near", 20)[0])
+    path = put("a.wcnf", write_wcnf(read_problem(generators.generate("near", 20)[0]), "old"))
     ran, report = solve(path, "--backend", "none")
     peer = subprocess.check_output([sys.executable, generators.__file__.replace("generators", "peers"), "cpsat", path])
     assert ran.proved == int(peer.split()[1]) and "branch" in routes(report)

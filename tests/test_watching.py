@@ -11,6 +11,7 @@ import time
 
 import psutil
 import pytest
+import watchdog.events
 
 from commands import jwp, lines, too_hard
 from harness import JWP, wait_until
@@ -156,7 +157,8 @@ def test_lost_events(spool):
             (spool.inbox / str(number)).write_bytes(COSTS_2)
         daemon.process.send_signal(signal.SIGCONT)
         assert {spool.report(str(number))["cost"] for number in range(200)} == {2}
-        assert daemon.events("events were lost") or queue_length > 50_000
+        if hasattr(watchdog.events, "EventsLostEvent"):  # an older watchdog leaves it to the timed scan
+            assert daemon.events("events were lost") or queue_length > 50_000
 
 
 def test_polling_needs_no_events_and_takes_a_name_again(spool):

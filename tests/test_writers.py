@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from pysat.formula import WCNF
 
-from commands import optimum_of, wcnf_text
+from commands import PYSAT_NEEDS_A_HEADER, optimum_of, wcnf_text
 from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
 from jwp_daemon.settings import Settings
@@ -40,9 +40,12 @@ def test_wcnf(dialect):
     for _ in range(200):
         clauses = random_clauses(rng)
         text = write_wcnf(read_problem(wcnf_text(clauses), "a.wcnf"), dialect)
-        ours, theirs = read_problem(text, "a.wcnf"), WCNF(from_fp=io.StringIO(text.decode()))
+        ours = read_problem(text, "a.wcnf")
         assert not ours.warnings
         assert [*zip(ours.weights.tolist(), ours.clauses.tolist())] == [(min(w, BAN), lits) for w, lits in clauses]
+        if PYSAT_NEEDS_A_HEADER:  # such a version also rounds weights
+            continue
+        theirs = WCNF(from_fp=io.StringIO(text.decode()))
         assert theirs.hard == [lits for w, lits in clauses if w == inf]
         assert [*zip(theirs.wght, theirs.soft)] == [clause for clause in clauses if clause[0] != inf]
 

@@ -7,19 +7,22 @@ import sys
 from collections import deque
 from collections.abc import Callable
 from contextlib import suppress
+from importlib import import_module
 
 from watchdog import events
 from watchdog.observers import Observer
 from watchdog.observers.api import BaseObserver
 
 MOST_QUEUED = 20_000
+# An older watchdog does not tell of lost events. The timed scan then finds their files.
+_LOST = (events.EventsLostEvent,) if hasattr(events, "EventsLostEvent") else ()
 _WANTED: list[type[events.FileSystemEvent]] = [
     events.FileCreatedEvent,
     events.FileModifiedEvent,
     events.FileClosedEvent,
     events.FileMovedEvent,
     events.FileDeletedEvent,
-    events.EventsLostEvent,
+    *_LOST,
 ]
 
 
@@ -39,7 +42,7 @@ class Events(events.FileSystemEventHandler):
             raise OSError(getattr(error, "errno", None), str(error)) from None
 
     def dispatch(self, event: events.FileSystemEvent) -> None:
-        if isinstance(event, events.EventsLostEvent) or len(self.queue) >= MOST_QUEUED:
+        if isinstance(event, _LOST) or len(self.queue) >= MOST_QUEUED:
             self.lost = True
         else:
             self.queue.append(event)
@@ -67,9 +70,11 @@ def _new_observer() -> BaseObserver:
         return Observer()
     from watchdog.observers.inotify import InotifyObserver
 
-    with suppress(ImportError):
-        from watchdog.observers.inotify_move_event_grouper import InotifyMoveEventGrouper
-
-        # Each claim renames a file out, and watchdog would hold back all later events while it waits for a partner.
-        InotifyMoveEventGrouper.delay = 0
+    # Each claim renames a file out, and watchdog would hold back all later events while it waits for a partner.
+    for module, holder in (
+        ("inotify_move_event_grouper", "InotifyMoveEventGrouper"),
+        ("inotify_buffer", "InotifyBuffer"),
+    ):
+        with suppress(ImportError, AttributeError):
+            getattr(import_module(f"watchdog.observers.{module}"), holder).delay = 0
     return InotifyObserver(generate_full_events=True)
