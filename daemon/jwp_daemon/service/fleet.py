@@ -7,6 +7,7 @@ import pickle
 import time
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
+from importlib import import_module
 from typing import Any
 
 from .. import __version__
@@ -21,8 +22,6 @@ def _portable_call() -> Callable[..., object]:
     """A nested function travels by value, so the scheduler and an unfit worker can load it without jwp."""
 
     def call(version: str, function: str, payload: bytes) -> object:
-        from importlib import import_module
-
         try:
             if (found := import_module("jwp_daemon").__version__) != version:
                 return f"it has jwp {found}, but the daemon has {version}"

@@ -49,6 +49,10 @@ class Bounded(NamedTuple):
     lower_bound: int | None  # it can fall, when a back end is no longer believed
 
 
+class Surveyed(NamedTuple):
+    survey: dict[str, Any]  # what `detect --json` prints
+
+
 class Forwarded(NamedTuple):
     rest: bytes
     map: bytes
@@ -66,9 +70,8 @@ class Failed(NamedTuple):
     short_of_resources: bool = False  # which casts no doubt on a model that was already told
 
 
-Event: TypeAlias = (
-    Ready | Stage | Digested | Read | Warned | Reduced | Routed | Improved | Bounded | Forwarded | Finished | Failed
-)
+Progress: TypeAlias = Stage | Digested | Read | Warned | Reduced | Routed | Improved | Bounded | Surveyed | Forwarded
+Event: TypeAlias = Ready | Progress | Finished | Failed
 Emit: TypeAlias = Callable[[Event], None]
 
 
@@ -80,6 +83,7 @@ class Record:
         self.stage = "starting"
         self.format: str | None = None
         self.model: str | None = None
+        self.survey: dict[str, Any] | None = None
         self.forwarded: Forwarded | None = None
         self.ending: Finished | Failed | None = None
 
@@ -96,6 +100,8 @@ class Record:
                 report.update(event._asdict())
             case Improved():
                 report["cost"], self.model = event
+            case Surveyed():
+                self.survey = event.survey
             case Forwarded():
                 self.forwarded = event
             case Finished():

@@ -51,6 +51,7 @@ def hand_over(job: Job, data: bytes, problem: Problem, reduction: Reduction, rec
         open_part = {"route": "backend", "components": find_components(rest).total, "variables": rest.variable_count}
         emit(Routed([*solved_parts(reduction), open_part | {"backend": "external"}]))
     report = record.report | {"status": ending.status, "conflict": ending.conflict}
+    report["sha256"] = report["sha256"] or ""  # there is none without a file
     encoding = encode(rest, settings.limits)
     if job.answer_is_doubtful:
         encoding = tagged(encoding, bytes.fromhex(record.report["sha256"])[:TAG_BYTES])
@@ -69,10 +70,12 @@ def open_map(data: bytes) -> Map:
 
 def take_back(job: Job, data: bytes, emit: Emit) -> Finished:
     plan, output = open_map(data), read_source(job.answer, job.settings, untrusted=job.untrusted_path)
-    return reconstruct(plan, output, f"{job.name}.out", emit, doubtful=job.answer_is_doubtful)
+    return reconstruct(plan, output, f"{job.name}.out", emit, doubtful=job.answer_is_doubtful, problem=job.problem)
 
 
-def reconstruct(plan: Map, output: bytes, output_name: str, emit: Emit, *, doubtful: bool = False) -> Finished:
+def reconstruct(
+    plan: Map, output: bytes, output_name: str, emit: Emit, *, doubtful: bool = False, problem: Problem | None = None
+) -> Finished:
     """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
     _recall(plan, emit)
     if plan.report["status"] == "unsatisfiable":
@@ -85,7 +88,7 @@ def reconstruct(plan: Map, output: bytes, output_name: str, emit: Emit, *, doubt
     if verdict.warning:
         emit(Warned(verdict.warning))
     if verdict.chosen is not None:
-        problem = read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
+        problem = problem or read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
         model = _lifted(problem, plan, verdict.chosen)
     if model and model.cost < verdict.lower:
         emit(Warned("the solver is not believed: its model, lifted, costs less than the optimum it claims"))
@@ -104,7 +107,7 @@ def reconstruct(plan: Map, output: bytes, output_name: str, emit: Emit, *, doubt
 
 def _recall(plan: Map, emit: Emit) -> None:
     report = plan.report
-    emit(Digested(report["sha256"]))
+    emit(Digested(report["sha256"] or None))
     emit(Read(plan.format, report["seconds"].get("read")))
     emit(Reduced(report["presolve"], report.get("techniques", {})))
     emit(Routed(report["parts"]))

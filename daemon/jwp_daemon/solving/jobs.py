@@ -10,7 +10,7 @@ import os
 import signal
 import time
 from contextlib import suppress
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 from jwp_formats.errors import printable
 from jwp_formats.report import Report
@@ -19,6 +19,9 @@ from ..settings import Settings
 from ..system.processes import EVICTION, Child, describe_exit
 from ..system.resources import branches_if_over
 from .events import Finished, Record
+
+if TYPE_CHECKING:
+    from jwp_formats.problem import Problem
 
 GRACE_SECONDS = 0.7  # for the worker to collect an external solver's last model
 MEMORY_CHECK_SECONDS = 0.05
@@ -29,13 +32,14 @@ class Job(NamedTuple):
     name: str
     source: str | bytes  # a path, "-" for standard input, or the content
     settings: Settings
-    task: str = "solve"  # or "preprocess", or "reconstruct", whose source is a map
+    task: str = "solve"  # or "detect", "preprocess", or "reconstruct", whose source is a map
     answer: str | bytes = b""  # the solver's output, to reconstruct: a path or the content
     answer_is_doubtful: bool = False  # the one that comes back may be meant for an earlier REST
     untrusted_path: bool = False  # never follow a link or wait on a pipe
     with_digest: bool = True
     scratch: str = ""  # a folder that the worker may create; it is removed afterwards
     spent: float = 0.0  # seconds of the time limit that earlier attempts have used
+    problem: Problem | None = None  # in place of an instance's file, which a map then lacks too
 
 
 class Outcome(NamedTuple):

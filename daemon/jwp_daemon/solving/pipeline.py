@@ -11,7 +11,7 @@ from jwp_formats.reader import read_problem
 
 from ..settings import Settings
 from ..system.files import read_source
-from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Warned
+from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Surveyed, Warned
 from .findings import conclude, solved_parts
 from .jobs import Job
 
@@ -41,6 +41,11 @@ def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack) -> Finish
     data = data if job.task == "preprocess" else b""  # only a map needs the bytes, which may be many
 
     emit(Stage("looking for structure"))
+    if job.task == "detect":
+        from .survey import survey
+
+        emit(Surveyed(survey(problem, settings)))
+        return Finished("unknown")
     reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
     reduction.run()
     emit(Reduced(dict(+reduction.statistics), reduction.account()))
@@ -69,7 +74,7 @@ def _read(job: Job, data: bytes, started: float, emit: Emit) -> Problem:
         import hashlib
 
         emit(Digested(hashlib.sha256(data).hexdigest()))
-    problem = parse(data, job.name, job.settings)
+    problem = job.problem or parse(data, job.name, job.settings)
     emit(Read(problem.format, round(time.monotonic() - started, 4)))
     for warning in problem.warnings:
         emit(Warned(warning))

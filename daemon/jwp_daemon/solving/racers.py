@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import signal
+import sys
 import time
 from collections.abc import Collection, Iterable
 from importlib import import_module
@@ -17,6 +18,7 @@ from ..system.resources import is_out_of_memory, volunteer_for_oom_kill
 from .backends import GaveUp, MisreadError, Task
 
 OWN, SAT, EXTERNAL, ELIMINATION = "branch", "sat", "external", "elimination"
+TINY_VOLUME = 1000
 _MODULES = {OWN: "own"}  # in backends/, where that is not the racer's name
 # A solver that took a signal for an interrupt might pass its best model off as optimal. SIGXCPU just kills.
 _BLOCKED = tuple(number for number in STOP_SIGNALS if number != signal.SIGXCPU)
@@ -25,6 +27,7 @@ _BLOCKED = tuple(number for number in STOP_SIGNALS if number != signal.SIGXCPU)
 class Racer:
     def __init__(self, name: str, delay: float = 0, niceness: int = 0) -> None:
         self.name, self.start_at, self.niceness = name, time.monotonic() + delay, niceness
+        self.module = f"{__package__}.backends.{_MODULES.get(name, name)}"
         self.child: Child | None = None
         self.over = self.screened = False
         self.piece: int | None = None
@@ -54,8 +57,7 @@ class Racer:
             silence = os.open(os.devnull, os.O_RDWR)
             for stream in (0, 1, 2):
                 os.dup2(silence, stream)
-            module = import_module(f"{__package__}.backends.{_MODULES.get(self.name, self.name)}")
-            module.race(task, lambda message: send(descriptor, message))
+            import_module(self.module).race(task, lambda message: send(descriptor, message))
         except Exception as error:
             send(descriptor, GaveUp(cause_of(error), isinstance(error, MisreadError)))
 
@@ -82,4 +84,6 @@ def line_up(backends: list[str], rest: Instance, without: Collection[str] = ()) 
     else:
         racers = [Racer(name, max(0, 0.4 * rank - 0.2), 3 * rank) for rank, name in enumerate(ranked)]
     racers += [Racer(ELIMINATION, 0.1 * bool(backends))] * (ELIMINATION not in without)
-    return [*racers[:1], Racer(OWN), *racers[1:], *[Racer(SAT, 0.1)] * bool(backends)]
+    # Starting a racer costs more than a back end that is already loaded needs for a tiny rest.
+    is_quick = rest.volume < TINY_VOLUME and backends and racers[0].module in sys.modules
+    return [*racers[:1], Racer(OWN, 0.04 if is_quick else 0), *racers[1:], *[Racer(SAT, 0.1)] * bool(backends)]

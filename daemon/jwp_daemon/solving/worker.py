@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import errno
+import gc
 import os
 import signal
 import sys
+from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 
@@ -105,7 +107,7 @@ class WarmWorker(Child):
         return self._process.returncode
 
 
-def serve(descriptor: int) -> None:
+def serve(descriptor: int, prepare: Callable[[Job], None] = lambda _: None) -> None:
     """Takes jobs from standard input until that ends."""
     take_child_signals()
     signal.pthread_sigmask(signal.SIG_SETMASK, ())
@@ -113,11 +115,12 @@ def serve(descriptor: int) -> None:
     load_numpy()
     for module in _PRELOADED:
         import_module(module)
-
+    gc.freeze()  # or a collection in a racer would copy all these pages
     send(descriptor, Ready())
     jobs = Receiver(0)
     while not jobs.closed:
         for job in jobs.receive():
+            prepare(job)
             work_on(job, descriptor)
 
 

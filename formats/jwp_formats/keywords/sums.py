@@ -40,7 +40,7 @@ def knapsack(call: Call) -> Definition:
 
     best = [max((row[value] for value in range(len(domain))), default=0) for row, domain in zip(weights, domains)]
     losses = [{p: top - row[v] for v, p in enumerate(domain)} for top, row, domain in zip(best, weights, domains)]
-    _add_at_most(call.builder, losses, sum(best) - least)
+    add_at_most(call.builder, losses, sum(best) - least)
     return lambda taken: 0 if sum(row[value] for row, value in zip(weights, taken)) >= least else INFINITY
 
 
@@ -66,7 +66,7 @@ def weighted_sum(call: Call) -> Definition:
     return lambda taken: cost_of(sum(taken))
 
 
-def _add_at_most(builder: Builder, amounts: Amounts, limit: int) -> None:
+def add_at_most(builder: Builder, amounts: Amounts, limit: int) -> None:
     """No amount is negative."""
     if limit < 0:
         builder.add_nogood([], INFINITY)

@@ -14,7 +14,7 @@ from contextlib import suppress
 from typing import Any, BinaryIO
 
 import numpy as np
-import pytoulbar2
+import pytoulbar2.pytb2  # the package alone hides a failure to load its library
 
 from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
