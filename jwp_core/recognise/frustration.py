@@ -11,7 +11,7 @@ from ..model.components import find_components
 from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import Ragged
-from ..techniques import DEFAULT_MEMORY
+from ..model.technique import Budget
 from .monge import Thresholds, translate
 
 
@@ -27,7 +27,7 @@ def obstacle_to_cut(instance: Instance) -> Obstacle | None:
     for kind, terms in (("higher-arity", instance.nogoods), ("count", instance.sets)):
         if len(terms):
             return Obstacle(kind, tuple(np.unique(instance.variable_of[terms[0]]).tolist()))
-    found = translate(instance, np.ones(find_components(instance).total, bool), DEFAULT_MEMORY)
+    found = translate(instance, np.ones(find_components(instance).total, bool), Budget(0).memory)
     if found.misfit:
         variable, other, too_large = found.misfit
         return Obstacle("too-large" if too_large else "not-monge", (variable, other))
