@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import argparse
+import gc
 import os
 import signal
 import sys
@@ -123,6 +124,7 @@ def main(words: Sequence[str]) -> int:
 
 
 def run() -> NoReturn:
+    gc.set_threshold(50_000)  # loading modules makes many objects and no garbage
     secure_standard_streams()
     signal.signal(signal.SIGCHLD, signal.SIG_DFL)  # if our caller ignores it, no exit code would reach us
     code = main(sys.argv[1:])

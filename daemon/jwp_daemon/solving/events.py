@@ -1,7 +1,5 @@
 """What a worker tells its supervisor about a job, and the record that adds it all up. Nothing here imports NumPy."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
