@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
@@ -21,8 +22,9 @@ from .model.undo import Undo, lift, original_points
 from .techniques import CROSS_FREE, DEFAULT_MEMORY, STAGES, Stage, Technique, load
 
 # A stage runs twice if the rest changes at all. After that a large rest must have shrunk, which keeps the sum linear.
-SURE_RUNS, MOST_RUNS = 2, 12
+SURE_RUNS = 2
 SMALL_VOLUME, SHRUNK = 20_000, 0.8
+WORK_PER_SECOND = 50_000_000  # a slow machine's; it only matters shortly before a deadline
 
 
 @dataclass
@@ -47,9 +49,14 @@ class Reduction:
         without: Collection[str] = (),
         memory: int = DEFAULT_MEMORY,
         on_note: Callable[[str, Any, Sequence[Undo]], None] | None = None,
+        seconds_left: Callable[[], float] = lambda: math.inf,
     ) -> None:
-        """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw."""
-        self.without, self._on_note = frozenset(without), on_note
+        """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw.
+
+        No technique starts once `seconds_left` gives 0 or less.
+        """
+        self.without, self._on_note, self._seconds_left = frozenset(without), on_note, seconds_left
+        self.cut_short = False
         self._budget = Budget(0, memory, engine, {})
         self.rest = normalise(instance)
         self.steps: list[Undo] = []
@@ -95,10 +102,15 @@ class Reduction:
         """`conflict` speaks of the points of `rest`."""
         return conflict.renamed(original_points(self.steps, np.arange(self.rest.point_count, dtype=np.int32)))
 
+    def restate(self, rest: Instance, step: Undo) -> None:
+        """Goes on with another form of the rest, whose solutions `step` lifts at no higher cost."""
+        self.rest, self._version, self._versions = normalise(rest), self._versions, self._versions + 1
+        self.steps.append(step)
+
     def run(self, stages: Sequence[Stage] = STAGES) -> Reduction:
         history: list[list[tuple[int, int]]] = [[] for _ in stages]  # version and volume after each run
-        while not self.finished:
-            due = next((index for index, runs in enumerate(history) if self._is_due(runs)), None)
+        while not self.finished and not self.cut_short:
+            due = next((index for index, runs in enumerate(history) if self._is_due(stages[index], runs)), None)
             if due is None:
                 break
             self._run_stage(stages[due])
@@ -106,12 +118,12 @@ class Reduction:
         self._budget = self._budget._replace(findings={})
         return self
 
-    def _is_due(self, runs: list[tuple[int, int]]) -> bool:
+    def _is_due(self, stage: Stage, runs: list[tuple[int, int]]) -> bool:
         if not runs:
             return True
         (version, volume), now = runs[-1], self.rest.volume
         worth = len(runs) < SURE_RUNS or now <= max(SMALL_VOLUME, SHRUNK * volume)
-        return version != self._version and worth and len(runs) < MOST_RUNS
+        return version != self._version and worth and len(runs) < stage.most_runs
 
     def _run_stage(self, stage: Stage) -> None:
         before, version, step_count, lower = self.rest, self._version, len(self.steps), self.lower
@@ -126,7 +138,7 @@ class Reduction:
                 break
         if stage.keep_if and self.rest is not before and not self.finished:
             started = time.perf_counter()
-            kept = load(stage.keep_if)(before, self.rest, self._budget_for(CROSS_FREE, before))
+            kept = self.cut_short or load(stage.keep_if)(before, self.rest, self._budget_for(CROSS_FREE, before))
             self.records[results[0][0].name].seconds += time.perf_counter() - started
             if not kept:
                 self.rest, self._version, self.lower = before, version, lower
@@ -137,6 +149,9 @@ class Reduction:
     def _try(self, technique: Technique) -> Reduced | None:
         failed_on = self._failed_on.setdefault(technique, set())
         if self.finished or self._version in failed_on or {technique.name, technique.group} & self.without:
+            return None
+        if self._seconds_left() <= 0:
+            self.cut_short = True
             return None
         record, started = self.records.setdefault(technique.name, Record()), time.perf_counter()
         reduced: Reduced | None = load(technique.function)(self.rest, self._budget_for(technique, self.rest))
@@ -156,7 +171,8 @@ class Reduction:
         return reduced
 
     def _budget_for(self, technique: Technique, instance: Instance) -> Budget:
-        return self._budget._replace(work=technique.work_per_volume * instance.volume + technique.free_work)
+        work = technique.work_per_volume * instance.volume + technique.free_work
+        return self._budget._replace(work=int(min(work, max(0, self._seconds_left()) * WORK_PER_SECOND)))
 
     def _tally(self, results: list[tuple[Technique, Instance, int, Reduced]]) -> None:
         """Newest first, since what only prepares counts for the route that comes after it."""

@@ -30,6 +30,7 @@ class Stage(NamedTuple):
     techniques: tuple[Technique, ...]
     rounds: int = 1  # at most; they end when one gains under 1 %
     keep_if: str | None = None  # a function of the rest before and after, and a budget; else the stage is taken back
+    most_runs: int = 12
 
 
 _PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
@@ -48,6 +49,13 @@ TABLE_MINIMA = Technique("table-minima", "presolve.minima:move_table_minima", No
 ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "presolve")
 ELIMINATION = Technique("elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000)
 FRINGE = Technique("fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000)
+HARDENING = Technique("hardening", "presolve.hardening:harden", group="presolve", work_per_volume=10)
+STRENGTHENING = Technique("strengthening", "presolve.strengthening:strengthen", "presolve", "presolve", 100)
+BLOCKED = Technique("blocked", "presolve.blocked:drop_blocked", "presolve", "presolve", 50)
+DOMINANCE = Technique("dominance", "presolve.dominance:fix_dominated", "presolve", "presolve", 50)
+RESOLUTION = Technique("resolution", "presolve.resolution:resolve_variables", "presolve", "presolve", 400)
+PROBING = Technique("probing", "presolve.probing:probe", "presolve", "presolve", 50, 3_000_000)
+VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presolve", "presolve", 50, 3_000_000)
 
 # The exact routes see the instance as written first, so what follows can only add to what they solve.
 STAGES = (
@@ -62,12 +70,27 @@ STAGES = (
     Stage((LONG_CUT,)),
     Stage((FRINGE,), keep_if="recognise.relaxation:keeps_structure"),
 )
-TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES for technique in stage.techniques))
+# These destroy encodings, and serve solvers that take clauses. A caller runs them last, on the rest as clauses.
+SHRINKING = (
+    Stage((HARDENING,), most_runs=1),
+    Stage(
+        (PROPAGATION, PROBING, EQUIVALENCE, STRENGTHENING, BLOCKED, DOMINANCE, RESOLUTION, VIVIFICATION),
+        rounds=6,
+        most_runs=1,
+    ),
+    Stage((JWP, CROSS_FREE, CUT, ELIMINATION), most_runs=1),
+)
+TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES + SHRINKING for technique in stage.techniques))
 SWITCHES = tuple(dict.fromkeys(name for row in TECHNIQUES for name in (row.group, row.name) if name))
 ROUTES = ("presolve", "jwp", "cross-free", "cut", "elimination", "branch")  # as reports list them
 
 # Maps store undo steps under these names, so a name never changes its meaning.
-STEP_KINDS = {"shrink": "model.undo:Step", "lookups": "exact.lookups:Lookups"}
+STEP_KINDS = {
+    "shrink": "model.undo:Step",
+    "lookups": "exact.lookups:Lookups",
+    "repair": "presolve.repairs:Repairs",
+    "decode": "model.decoding:Decoding",
+}
 
 
 def load(name: str) -> Any:

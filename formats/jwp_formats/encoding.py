@@ -7,14 +7,18 @@ clause, no weight 0, no unused variable and at least one soft clause. Its optimu
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from jwp_core.model.costs import BAN, exact_sum
+from jwp_core.model.decoding import Decoding
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array, Indexes, Ragged, mask_of, ranks_within, run_heads, starts_of
+from jwp_core.reduction import Reduction
+from jwp_core.techniques import SHRINKING
 
 from .limits import DEFAULT_LIMITS, Limits
 from .problem import InfeasibleError
@@ -77,6 +81,18 @@ def encode(instance: Instance, limits: Limits = DEFAULT_LIMITS) -> Encoding:
     weights = np.concatenate([unary[priced], weights, np.array(extra.weights, np.uint64)])
     formula = Formula(extra.top, Ragged.joined([*rows, Ragged.of(extra.rows)]), weights)
     return Encoding(formula, literals, variable_of, instance.constant + exact_sum(least) + extra.offset)
+
+
+def shrink_as_clauses(reduction: Reduction, limits: Limits = DEFAULT_LIMITS) -> None:
+    """Leaves a rest that suits solvers of clauses. Its counts and many-valued variables are encoded first."""
+    rest = reduction.rest
+    if reduction.finished or reduction.cut_short or "presolve" in reduction.without:
+        return
+    if len(rest.sets) or not rest.is_boolean:
+        formula, literals, variable_of, offset = encode(rest, limits)
+        clauses = replace(formula.instance(), constant=min(offset, BAN), bound=rest.bound)
+        reduction.restate(clauses, Decoding(2 * (abs(literals) - 1) + (literals > 0), variable_of))
+    reduction.run(SHRINKING)
 
 
 class _Clauses:

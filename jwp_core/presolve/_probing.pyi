@@ -1,0 +1,3 @@
+from ._store import Store
+
+def run(store: Store, /) -> dict[str, int]: ...

@@ -1,0 +1,3 @@
+from ..model.ragged import Indexes, Ragged
+
+def replay(nogoods: Ragged, chosen: Indexes, /) -> None: ...
