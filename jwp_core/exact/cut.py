@@ -10,15 +10,14 @@ from ..model.components import find_components
 from ..model.instance import Instance
 from ..model.technique import Budget, Reduced, refuted
 from ..model.undo import shrink
-from ..recognise.monge import NoFit, thresholds_of
+from ..recognise.monge import cuts_of
 from .parts import share_of
 
 
 def solve_by_cut(instance: Instance, budget: Budget) -> Reduced | None:
-    found = budget.reuse(thresholds_of, instance)
-    if isinstance(found, NoFit) or not (good := found.fits & ~found.frustrated).any():
+    if (found := budget.reuse(cuts_of, instance).thresholds) is None:
         return None
-    nodes = good[found.component_of]
+    good, nodes = found.fits, found.fits[found.component_of]
     (ends, capacities), negated, slopes = found.edges_among(nodes), found.negated[nodes], found.slopes[nodes]
     # An edge between two negations is one between their nodes, the other way round.
     turned = (ends[:, :1] & 1) == negated[ends[:, :1] >> 1]

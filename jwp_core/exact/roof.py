@@ -18,30 +18,33 @@ from ..model.ragged import Mask, Ragged, starts_of
 from ..model.technique import Budget, Reduced, refuted
 from ..model.undo import shrink
 from ..presolve._presolve import uses_of
-from ..recognise.monge import NoFit, thresholds_of
+from ..recognise.monge import cuts_of, translate
 
 
 def apply_roof_duality(instance: Instance, budget: Budget) -> Reduced | None:
-    found = budget.reuse(thresholds_of, instance)
-    if isinstance(found, NoFit) or not found.frustrated.any():
+    frustrated = budget.reuse(cuts_of, instance).frustrated
+    if (found := translate(instance, frustrated, budget.memory, tolerant=True).thresholds) is None:
         return None
-    nodes = found.frustrated[found.component_of]
+    nodes = found.fits[found.component_of]
     (ends, capacities), slopes = found.edges_among(nodes), found.slopes[nodes]
-    network = Network(
-        np.concatenate([ends, ends[:, ::-1] ^ 1]),
-        np.concatenate([capacities, capacities]),
-        np.stack([slopes, -slopes], axis=1).ravel(),
-    )
-    flow = maximum_flow(network, budget.work)
-
-    doubled = 2 * found.constants
-    np.add.at(doubled, found.component_of[nodes], slopes - np.maximum(flow.excess, 0).reshape(-1, 2).sum(axis=1))
-    bound = int(np.maximum((doubled[found.frustrated] + 1) // 2, 0).sum())
+    doubled, autarky = 2 * found.constants, None
+    # As in max-cut, if no value is preferred and each edge pulls both ways, then there is no flow to find.
+    if slopes.any() or not capacities.all():
+        network = Network(
+            np.concatenate([ends, ends[:, ::-1] ^ 1]),
+            np.concatenate([capacities, capacities]),
+            np.stack([slopes, -slopes], axis=1).ravel(),
+        )
+        flow = maximum_flow(network, budget.work)
+        left = np.maximum(flow.excess, 0)
+        np.add.at(doubled, found.component_of[nodes], slopes - left[::2] - left[1::2])
+        autarky = None if flow.side is None else _autarky(network, flow)
+    bound = int(np.maximum((doubled[found.fits] + 1) // 2, 0).sum())
     if bound >= found.penalty:
         return refuted(instance)
-    elsewhere = ~found.frustrated[find_components(instance).of_variable]
+    elsewhere = ~found.fits[find_components(instance).of_variable]
     lower = min(instance.constant + bound + exact_sum(instance.least_unary()[elsewhere]), BAN)
-    if flow.side is None or not (autarky := _autarky(network, flow)).any():
+    if autarky is None or not autarky.any():
         return Reduced(instance, lower=lower) if bound else None
 
     false, true = np.zeros((2, len(nodes)), bool)
@@ -59,8 +62,10 @@ def _autarky(network: Network, flow: Flow) -> Mask:
     ends, has_room = network.ends[:half], flow.has_room[:half] | flow.has_room[half:]
     units = literals[(flow.excess > 0) | (flow.excess < 0)[literals ^ 1]]
     # As pairs of literals that are not both true.
-    barred = [ends[has_room[:, 0]] ^ (0, 1), ends[has_room[:, 1]] ^ (1, 0), np.stack([units ^ 1] * 2, axis=1)]
-    pairs = np.concatenate(barred, dtype=np.int32)
+    forwards, backwards = (ends.compress(room, axis=0) for room in has_room.T)
+    forwards[:, 1] ^= 1
+    backwards[:, 0] ^= 1
+    pairs = np.concatenate([forwards, backwards, np.stack([units ^ 1] * 2, axis=1)])
     uses = Ragged(*uses_of(Ragged.from_matrix(pairs), len(literals)))
     cycle = _graphs.strong_components(uses.with_items((pairs[:, 0] ^ pairs[:, 1] ^ 1)[uses.items] ^ uses.owners))
     autarky: Mask = cycle < cycle[literals ^ 1]

@@ -8,6 +8,12 @@ cdef enum:
     UNLIMITED = -1
 
 
+cdef enum Fit:
+    NOT_MONGE
+    MONGE
+    FRUSTRATING  # Monge, but not in the directions that earlier tables ask for
+
+
 cdef struct Line:  # a row or a column of the table at hand
     int128 cost  # its own part of the table
     int128 mixed  # for a column: the second differences up to it, over the rows so far
@@ -24,6 +30,7 @@ cdef class Translator:
     cdef const int32_t* rank
     cdef const int32_t* nodes
     cdef uint8_t* unsupported
+    cdef int32_t* camp  # union-find on 2v for each variable, and 2v + 1 for its reversal
     cdef int128* slope
     cdef int128* constant  # of the component at hand
     cdef uint64_t* table
@@ -32,7 +39,8 @@ cdef class Translator:
     cdef int32_t* ends
     cdef int128* capacities
     cdef int64_t room, table_room
-    cdef object table_array
+    cdef object table_array, camp_array
+    cdef readonly int32_t torn
     cdef readonly int64_t edge_count
     cdef readonly uint64_t penalty
     cdef readonly object end_array, capacity_array, slope_array, constant_array, misfit
@@ -48,7 +56,9 @@ cdef class Translator:
         self.rows = <Line*>scratch(self.arena, instance.sizes.max(), sizeof(Line))
         self.columns = <Line*>scratch(self.arena, instance.sizes.max(), sizeof(Line))
         self.end_array, self.capacity_array = np.zeros((0, 2), np.int32), np.zeros((0, 2), number_type)
-        self.penalty, self.misfit = 1, ()
+        self.penalty, self.misfit, self.torn = 1, (), -1
+        self.camp_array = np.arange(2 * instance.variable_count, dtype=np.int32)
+        self.camp = i32(self.camp_array)
 
     cdef int reserve(self, int64_t more) except -1:
         if self.edge_count + more > self.room:
@@ -87,8 +97,10 @@ cdef class Translator:
         return kept
 
     cdef int add_table(self, int32_t variable, int32_t other, int32_t height, int32_t width) except -1:
-        """Returns whether the table is Monge, as it is or with its columns reversed."""
+        """Tries the table as it is, and with its columns reversed. Returns a Fit."""
         cdef int32_t a, b
+        cdef bint turned = False
+        cdef int64_t edges = self.edge_count
         cdef Line* columns = self.columns
         for b in range(width):
             columns[b].finite = False
@@ -99,16 +111,22 @@ cdef class Translator:
                     self.rows[a].finite = columns[b].finite = True
         height, width = self.supported(self.rows, variable, width), self.supported(columns, other, 1)
         if not height:
-            return True
+            return MONGE
         if not self.is_monge(height, width):
+            turned = True
             for b in range(width // 2):
                 columns[b].offset, columns[width - 1 - b].offset = columns[width - 1 - b].offset, columns[b].offset
             for b in range(1, width):  # at most this value: not at least the next
                 columns[b].literal = 2 * (self.nodes[other] + <int32_t>columns[b].offset)
             if not self.is_monge(height, width):
-                return False
+                return NOT_MONGE
         self.add_monge(height, width)
-        return True
+        if self.edge_count > edges:
+            a, b = find_root(self.camp, 2 * variable), find_root(self.camp, 2 * other + turned)
+            if a == b ^ 1:
+                return FRUSTRATING
+            self.camp[max(a, b)], self.camp[max(a, b) ^ 1] = min(a, b), min(a, b) ^ 1
+        return MONGE
 
     cdef inline int128 gain(self, int32_t a, int32_t b) noexcept:
         """What the square that ends here saves on its diagonal."""
@@ -181,8 +199,14 @@ cdef class Translator:
             self.charge(columns[b].literal, columns[b].cost - columns[b - 1].cost)
         return 0
 
-    def add_pairs(self, instance, component_array, fit_array, int64_t work, int64_t most_cells):
-        """Unmarks in `fit_array` each component with a table that is not Monge, or is too dear to look at."""
+    def add_pairs(self, instance, component_array, fit_array, frustrated_array, int64_t work, int64_t most_cells):
+        """Unmarks in `fit_array` each component with a table that is not Monge, or is too dear to look at.
+
+        Marks the frustrated ones in `frustrated_array`, and unmarks those too unless they were marked at the start.
+        """
+        expected = frustrated_array.copy()
+        cdef const uint8_t* tolerated = u8(expected)
+        cdef uint8_t* frustrated = u8(frustrated_array)
         cdef const int32_t* pairs = i32(instance.pairs)
         cdef const uint64_t* weights = u64(instance.pair_weights)
         cdef const int32_t* variable_of = i32(instance.variable_of)
@@ -191,7 +215,7 @@ cdef class Translator:
         cdef int128* constants = <int128*>address(self.constant_array, 16)
         cdef list arena = []
         cdef int32_t total = len(instance.pairs), start = 0, end, i, pair
-        cdef int32_t variable, other, component, a, b, height, width
+        cdef int32_t variable, other, component, a, b, height, width, fit
         cdef int32_t* latest = filled(arena, instance.variable_count, -1)
         cdef int32_t* earlier = filled(arena, total, 0)
         cdef int64_t cell, cells
@@ -230,9 +254,18 @@ cdef class Translator:
                         if weights[pair] != BAN:
                             self.penalty = capped_sum(self.penalty, weights[pair])
                     pair = earlier[pair]
-                if not self.add_table(variable, other, height, width):
+                fit = self.add_table(variable, other, height, width)
+                if fit == FRUSTRATING:
+                    fits[component], frustrated[component], self.torn = tolerated[component], True, variable
+                elif fit == NOT_MONGE:
                     fits[component], self.misfit = False, self.misfit or (variable, other, False)
             start = end
+
+    def reversed_variables(self):
+        cdef int32_t variable
+        for variable in range(<int32_t>len(self.camp_array) // 2):
+            self.camp[2 * variable] = find_root(self.camp, 2 * variable)
+        return self.camp_array[::2] & 1 == 1
 
     def add_values(self, instance, component_array):
         """After the pairs: the unary costs, the penalties, and the order of each variable's thresholds."""

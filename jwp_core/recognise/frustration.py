@@ -27,23 +27,21 @@ def obstacle_to_cut(instance: Instance) -> Obstacle | None:
     for kind, terms in (("higher-arity", instance.nogoods), ("count", instance.sets)):
         if len(terms):
             return Obstacle(kind, tuple(np.unique(instance.variable_of[terms[0]]).tolist()))
-    found = translate(instance, np.ones(find_components(instance).total, bool), Budget(0).memory)
+    found = translate(instance, np.ones(find_components(instance).total, bool), Budget(0).memory, tolerant=True)
     if found.misfit:
         variable, other, too_large = found.misfit
         return Obstacle("too-large" if too_large else "not-monge", (variable, other))
-    if isinstance(found, Thresholds) and found.frustrated.any():
-        return Obstacle("frustrated-cycle", _frustrated_cycle(found))
+    if found.thresholds and found.torn >= 0:
+        return Obstacle("frustrated-cycle", _frustrated_cycle(found.thresholds, found.torn))
     return None
 
 
-def _frustrated_cycle(found: Thresholds) -> tuple[int, ...]:
+def _frustrated_cycle(found: Thresholds, start: int) -> tuple[int, ...]:
     """Variables in a ring, of whose tables an odd number need one order reversed. Breadth first, so it is short."""
     count = len(found.first) - 1
     variable_of = np.repeat(np.arange(count, dtype=np.int32), np.diff(found.first))
     ends, turns = variable_of[found.ends >> 1], (found.ends[:, :1] ^ found.ends[:, 1:]) & 1
     neighbours = Ragged.grouped(ends.ravel(), (2 * ends[:, ::-1] + turns).ravel(), count)
-    # A table that joins nothing may have left part of a frustrated component free of any cycle.
-    start = int(variable_of[np.argmax(found.torn & found.frustrated[found.component_of])])
     parent, turned, queue = {start: start}, {start: 0}, deque([start])
     while True:
         variable = queue.popleft()

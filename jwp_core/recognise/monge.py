@@ -13,11 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..flow.max_flow import INT128, is_narrow, unpack
-from ..model import _graphs
 from ..model.components import find_components
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Array, Indexes, Mask, mask_of, starts_of
+from ..model.ragged import Array, Indexes, Mask, starts_of
 from ..model.technique import Budget
 from . import _monge
 
@@ -37,10 +36,7 @@ class Thresholds(NamedTuple):
     constants: Array  # per component
     penalty: int
     fits: Mask  # per component
-    frustrated: Mask  # per component that fits: no negation of nodes makes the signs at each edge's ends equal
-    torn: Mask  # per node: it is joined to its own negation
-    negated: Mask  # per node: a negation that works for all the others
-    misfit: tuple[int, ...]  # of a table that does not fit, if any: its variables, and whether it was too large
+    negated: Mask  # per node; unless its component is frustrated, the ends of each edge then have one sign
 
     def edges_among(self, nodes: Mask) -> tuple[Indexes, Array]:
         """The ends and capacities within whole components, whose nodes are numbered anew."""
@@ -58,44 +54,44 @@ class Thresholds(NamedTuple):
         return within
 
 
-class NoFit(NamedTuple):
-    """No component fits."""
-
-    misfit: tuple[int, ...] = ()
-
-
-def thresholds_of(instance: Instance, budget: Budget) -> Thresholds | NoFit:
-    return translate(instance, binary_components(instance), budget.memory)
+class Translation(NamedTuple):
+    thresholds: Thresholds | None  # None if no component fits
+    frustrated: Mask  # per component: no reversal of variables suits all its tables
+    torn: int = -1  # a variable that is joined to a frustrated cycle
+    misfit: tuple[int, ...] = ()  # of a table that does not fit: its variables, and whether it was too large
 
 
-def binary_components(instance: Instance) -> Mask:
-    return ~find_components(instance).holding(np.append(instance.nogoods.heads, instance.sets.heads))
+def cuts_of(instance: Instance, budget: Budget) -> Translation:
+    """Only the components that are a minimum cut fit."""
+    binary = ~find_components(instance).holding(np.append(instance.nogoods.heads, instance.sets.heads))
+    return translate(instance, binary, budget.memory)
 
 
-def translate(instance: Instance, wanted: Mask, memory: int) -> Thresholds | NoFit:
+def translate(instance: Instance, wanted: Mask, memory: int, *, tolerant: bool = False) -> Translation:
+    """The wanted components must be binary. If `tolerant`, they count as frustrated, and may fit all the same."""
+    fits, frustrated = wanted.copy(), wanted & tolerant
     if not wanted.any():
-        return NoFit()
+        return Translation(None, frustrated)
     components, allowed = find_components(instance), instance.unary != BAN
-    allowed[instance.first[:-1][instance.least_unary() == BAN]] = True  # it then costs more than any bound
+    if not allowed.all():
+        allowed[instance.first[:-1][instance.least_unary() == BAN]] = True  # it then costs more than any bound
     before = starts_of(allowed)
     sizes = np.diff(before[instance.first])
     rank = np.where(allowed, before[:-1] - before[instance.first][instance.variable_of], -1).astype(np.int32)
-    first, fits = starts_of(sizes - 1).astype(np.int32), wanted.copy()
+    first = starts_of(sizes - 1).astype(np.int32)
     kernel = _monge.Translator(instance, rank, first, components.total, INT128)
     cells = CELLS_PER_VOLUME * instance.volume + FREE_CELLS
-    kernel.add_pairs(instance, components.of_variable, fits, cells, max(memory // BYTES_PER_CELL, 4))
-    if not fits.any():
-        return NoFit(kernel.misfit)
-    kernel.add_values(instance, components.of_variable)
-    ends = kernel.end_array[: kernel.edge_count]
-    amounts = kernel.capacity_array[: kernel.edge_count], kernel.slope_array, kernel.constant_array
-    narrow = is_narrow(*amounts)
-    capacities, slopes, constants = (unpack(some, narrow=narrow) for some in amounts)
-
-    literals = np.arange(2 * first[-1], dtype=np.int32)
-    camp = _graphs.connect(len(literals), literals, np.concatenate([ends, ends ^ 1]), [])[0]
-    component_of = np.repeat(components.of_variable, sizes - 1)
-    torn, negated = camp[::2] == camp[1::2], camp[::2] > camp[1::2]
-    frustrated = fits & mask_of(component_of[torn], components.total)
-    costs = ends, capacities, slopes, constants, kernel.penalty
-    return Thresholds(first, rank, component_of, *costs, fits, frustrated, torn, negated, kernel.misfit)
+    kernel.add_pairs(instance, components.of_variable, fits, frustrated, cells, max(memory // BYTES_PER_CELL, 4))
+    found = None
+    if fits.any():
+        kernel.add_values(instance, components.of_variable)
+        amounts = kernel.capacity_array[: kernel.edge_count], kernel.slope_array, kernel.constant_array
+        narrow = is_narrow(*amounts)
+        capacities, slopes, constants = (unpack(some, narrow=narrow) for some in amounts)
+        component_of = np.repeat(components.of_variable, sizes - 1)
+        negated = np.repeat(kernel.reversed_variables(), sizes - 1)
+        ends = kernel.end_array[: kernel.edge_count]
+        found = Thresholds(
+            first, rank, component_of, ends, capacities, slopes, constants, kernel.penalty, fits, negated
+        )
+    return Translation(found, frustrated, kernel.torn, kernel.misfit)
