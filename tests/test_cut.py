@@ -198,3 +198,11 @@ def test_work_that_runs_out_loses_no_truth():
 def test_a_huge_table_with_one_entry_is_not_written_out():
     model = Model([50_000] * 2, [({0: 49_999, 1: 0}, 1)])
     assert solve_by_cut(normalise(model.instance()), Budget(10**9)) is None
+
+
+def test_a_bound_that_takes_every_cost_is_no_refutation():
+    triangle = [(inf, list(pair)) for pair in itertools.combinations((1, 2, 3), 2)]
+    model = from_clauses(4, [*triangle, (inf, [4, 1]), (inf, [4, -1]), (9, [-4])])
+    reduction = reduced_by(model, ROOF_DUALITY)
+    assert reduction.lower == 9
+    assert_right(model, reduction, 9, None)
