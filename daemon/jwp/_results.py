@@ -5,6 +5,8 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any, Literal
 
+from jwp_formats.legend import Number
+
 
 class InputError(ValueError):
     """The source, an option or a model is unusable. The message is the command's."""
@@ -26,8 +28,10 @@ class Answer:
     def __init__(self, report: dict[str, Any], line: str | None, has_clauses: bool) -> None:
         self.report, self._line, self._has_clauses = report, line, has_clauses
         self.status: Literal["optimal", "satisfiable", "unsatisfiable", "unknown"] = report["status"]
-        self.cost: int | None = report["cost"]
-        self.lower_bound: int | None = report["lower_bound"]
+        self.cost: Number | None = report["cost"]
+        self.lower_bound: Number | None = report["lower_bound"]
+        self.upper_bound: Number | None = report.get("upper_bound")  # what is proved, if the source maximises
+        self.assignment: dict[str, str | int] | None = report.get("assignment")  # by the names of a .cfn file
         self.warnings: list[str] = report["warnings"]
 
     @cached_property
@@ -48,4 +52,6 @@ class Answer:
             facts.append(f"cost {self.cost}")
         if self.lower_bound is not None and self.status != "optimal":
             facts.append(f"lower bound {self.lower_bound}")
+        if self.upper_bound is not None and self.status != "optimal":
+            facts.append(f"upper bound {self.upper_bound}")
         return f"<jwp.Answer: {'; '.join([', '.join(facts), *self.warnings])}>"

@@ -112,7 +112,7 @@ def _limit(name: str, most: int, what: str) -> Option:
 
 
 READING = (
-    Option("format", _one_of("wcnf", "wcsp"), "wcnf|wcsp", "the format, instead of detecting it"),
+    Option("format", _one_of("wcnf", "wcsp", "cfn"), "wcnf|wcsp|cfn", "the format, instead of detecting it"),
     Option("lenient", None, "", "accept fewer clauses than the header promises, or a missing last 0, with a warning"),
     _limit("max_bytes", 2**62, "largest file, unpacked"),
     _limit("max_ratio", 2**62, "largest compression ratio past 64 MiB"),
@@ -120,6 +120,7 @@ READING = (
     _limit("max_domain", LARGEST_INDEX, "most values of one variable"),
     _limit("max_expansion", LARGEST_INDEX, "most entries that domains, default costs and keywords may add"),
     _limit("max_token", 2**20, "longest number or word"),
+    _limit("max_nesting", 2**20, "deepest nesting of brackets"),
 )
 SWITCHING = (Option("without", _techniques, "LIST", f"switch techniques off, of {', '.join(SWITCHES)}"),)
 REDUCING = (

@@ -18,6 +18,7 @@ class Limits(NamedTuple):
     max_domain: int = 1_000_000
     max_expansion: int = 50_000_000
     max_token: int = 256
+    max_nesting: int = 32
 
     def exceeded(self, name: str, what: str, line: int | None = None) -> InputError:
         return InputError(f"{what}, over the limit of {getattr(self, name)} (--{name.replace('_', '-')})", line)

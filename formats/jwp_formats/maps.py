@@ -52,7 +52,7 @@ class Map(NamedTuple):
     format: str
     lenient: bool
     limits: Limits
-    report: Report  # as it stood when REST was written
+    report: Report  # as it stood when REST was written, but with costs as they are inside jwp
     rest: bytes
     encoding: Encoding
     steps: list[Undo]
@@ -103,7 +103,7 @@ def _parse(header: dict[str, Any], packed: bytes) -> Map:
     numbers = [*limits, *sizes, *point_counts, header["offset"], header["bound"]]
     _require(all(type(number) is int and number >= 0 for number in numbers))
     _require(min(limits) > 0 and max(limits.max_variables, limits.max_domain) <= LARGEST_INDEX)
-    _require(header["format"] in ("wcnf", "wcsp") and isinstance(header["name"], str))
+    _require(header["format"] in ("wcnf", "wcsp", "cfn") and isinstance(header["name"], str))
     _require(set(report) >= set(_REPORT_FIELDS) and report["status"] in ("forwarded", "optimal", "unsatisfiable"))
     _require(all(isinstance(report[field], kind) for field, kind in _REPORT_FIELDS.items()))
     _require(report["status"] == "unsatisfiable" or type(report["lower_bound"]) is int)

@@ -20,6 +20,7 @@ from . import _wcnf
 from .builder import Builder
 from .errors import InputError, printable
 from .keywords.sums import add_at_most
+from .legend import PLAIN
 from .limits import LARGEST_TOTAL, Limits
 from .problem import InfeasibleError, Problem
 from .tokens import Tokens
@@ -37,7 +38,7 @@ class AtMost(NamedTuple):
 class FormulaWithCounts:
     """Clauses and hard cardinality constraints. Unequal weights take helper variables, after the formula's own."""
 
-    format = "wcnf"
+    format, legend = "wcnf", PLAIN
 
     def __init__(self, formula: Formula, constraints: list[AtMost], limits: Limits) -> None:
         self._formula, self._constraints, self._limits = formula, constraints, limits
@@ -88,7 +89,7 @@ class FormulaWithCounts:
 class GivenInstance:
     """Its values are shown as those of a WCSP."""
 
-    format = "wcsp"
+    format, legend = "wcsp", PLAIN
 
     def __init__(self, instance: Instance) -> None:
         if not type(instance).__module__.startswith("jwp_core."):  # another process could not load the user's class

@@ -7,6 +7,8 @@ from typing import Protocol
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array
 
+from .legend import Legend
+
 
 class InfeasibleError(Exception):
     """The values break something hard; the message says what."""
@@ -14,6 +16,7 @@ class InfeasibleError(Exception):
 
 class Problem(Protocol):
     format: str
+    legend: Legend
     variable_count: int
     term_count: int
     warnings: list[str]

@@ -14,6 +14,7 @@ from jwp_core.model.ragged import Array, Ragged
 
 from . import _wcnf
 from .errors import InputError, TruncatedError, quoted
+from .legend import PLAIN
 from .limits import DEFAULT_LIMITS, LARGEST_TOTAL, Limits
 from .numbers import whole_number
 from .problem import InfeasibleError
@@ -25,7 +26,7 @@ LARGEST_WEIGHT = 2**63 - 1
 class Formula:
     """Clauses as rows of DIMACS literals. A hard one weighs BAN."""
 
-    format = "wcnf"
+    format, legend = "wcnf", PLAIN
 
     def __init__(self, variable_count: int, clauses: Ragged, weights: Costs) -> None:
         self.variable_count, self.clauses, self.weights = variable_count, clauses, weights

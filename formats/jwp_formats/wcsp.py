@@ -13,6 +13,7 @@ from jwp_core.model.ragged import Array, Indexes, Ragged
 from . import _wcsp
 from .builder import Builder, Call, Definition
 from .errors import InputError, TruncatedError, quoted
+from .legend import PLAIN
 from .limits import DEFAULT_LIMITS, Limits
 from .problem import InfeasibleError
 from .tokens import UNUSUAL, Tokens
@@ -21,7 +22,7 @@ from .tokens import UNUSUAL, Tokens
 class Network:
     """A weighted constraint network, read from text that has passed `plain_text`."""
 
-    format = "wcsp"
+    format, legend = "wcsp", PLAIN
 
     def __init__(self, data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = False) -> None:
         tokens = Tokens(data, limits)

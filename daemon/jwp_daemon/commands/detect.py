@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import math
 import os
 from argparse import Namespace
@@ -10,6 +9,7 @@ from collections.abc import Iterator, Sequence
 from importlib.util import find_spec
 from typing import Any
 
+from jwp_formats.amounts import to_json
 from jwp_formats.errors import printable
 
 from ..settings import Failure, settings_from
@@ -51,7 +51,7 @@ def detect(arguments: Namespace) -> int:
         with blaming(arguments.plot):
             title = printable(os.path.basename(display_name(path)))
             write_output(arguments.plot, draw(problem.instance(), found["parts"], title, kind))
-    print(json.dumps(found, indent=1) if arguments.json else "\n".join(_lines(display_name(path), found)))
+    print(to_json(found, indent=1) if arguments.json else "\n".join(map(printable, _lines(display_name(path), found))))
     return 0
 
 
@@ -83,7 +83,7 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
         yield f"Open: {size}. A flow covers {share:g} % of their terms: {_sets(rest['covered_sets'])}"
         yield f"Left out, since they cross those or are not convex: {_sets(rest['left_out_sets'])}"
         for example in rest["left_out_examples"]:
-            yield "  the set of " + _listed([f"x{p[0]}={p[1]}" if isinstance(p, list) else p for p in example])
+            yield "  the set of " + _listed([_choice(*p) if isinstance(p, list) else p for p in example])
         if not found["infeasible"]:
             yield _width(found["width"], found["elimination"])
     if found["infeasible"]:
@@ -121,10 +121,14 @@ def _why_no_cut(kind: str, variables: list[int]) -> str:
 
 
 def _costs_around(witness: dict[str, Any]) -> str:
-    names = [f"x{entry['variable']}={entry['value']}" for entry in witness["assignments"]]
+    names = [_choice(**entry) for entry in witness["assignments"]]
     pairs = [*zip(names, names[1:]), (names[0], names[-1])]
     *others, last = (f"{a} with {b} costs {cost}" for (a, b), cost in zip(pairs, witness["costs"]))
     return f"{', '.join(others)}, but {last}"
+
+
+def _choice(variable: int | str, value: int | str) -> str:
+    return f"{'x' * isinstance(variable, int)}{variable}={value}"
 
 
 def _sets(kinds: dict[str, int]) -> str:

@@ -9,7 +9,7 @@ import time
 from argparse import Namespace
 from contextlib import suppress
 
-from jwp_formats.report import new_report
+from jwp_formats.report import new_report, proved_bound
 
 from ..settings import installed_backends, settings_from
 from ..solving.jobs import OUT_OF_CPU_TIME, Job, Run, fresh_scratch
@@ -58,7 +58,7 @@ def _reason(number: int) -> str:
     return OUT_OF_CPU_TIME if number == signal.SIGXCPU else f"stopped by {signal.Signals(number).name}"
 
 
-def _show_cost(cost: int, report_path: str | None) -> None:
+def _show_cost(cost: object, report_path: str | None) -> None:
     """Without a report to write, an output that fails leaves nothing to work for."""
     with suppress(*[OSError] * bool(report_path)):
         print(f"o {cost}", file=answer_stream(report_path), flush=True)
@@ -67,6 +67,7 @@ def _show_cost(cost: int, report_path: str | None) -> None:
 def _show_progress(run: Run, *, clear: bool) -> None:
     if (seconds := time.monotonic() - run.started) < PROGRESS_AFTER_SECONDS:
         return
-    bounds = [f", {label} {run.report[key]}" for label, key in (("at least", "lower_bound"), ("best", "cost"))]
+    side, proved = proved_bound(run.report)
+    bounds = [f", at {'least' if side == 'lower' else 'most'} {proved}", f", best {run.report['cost']}"]
     text = f"{seconds:.1f} s: {run.record.stage}" + "".join(bound for bound in bounds if not bound.endswith("None"))
     print("\r\x1b[K" + ("" if clear else text), end="", file=sys.stderr, flush=True)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import json
 import os
 from argparse import Namespace
 
+from jwp_formats.amounts import to_json
 from jwp_formats.errors import printable
 
 from ..service.spool import Spool
@@ -19,7 +19,7 @@ def status(arguments: Namespace) -> int:
         raise Failure(f"{arguments.spool}: this is not a spool; jwp watch creates one")
     state = read_status(spool)
     if arguments.json:
-        print(json.dumps(state, indent=1))
+        print(to_json(state, indent=1))
         return 0
     rows = [("daemon", state["daemon"] + f" (process {state['pid']})" * bool(state["pid"]))]
     rows += [("waiting", state["waiting"])] * bool(state["waiting"])

@@ -59,7 +59,7 @@ def verify(arguments: Namespace) -> int:
         if answer.fault:
             raise answer.fault
         try:
-            cost = problem.cost(answer.model())
+            cost = problem.legend.total(problem.cost(answer.model()))
         except InfeasibleError as error:
             raise InputError(str(error)) from None
         if answer.status == "unsatisfiable":

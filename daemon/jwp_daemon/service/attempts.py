@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import time
 
-from jwp_formats.report import Report, new_report
+from jwp_formats.report import Report, is_better, new_report
 
 from ..solving.jobs import Job, Outcome
 
@@ -55,4 +55,4 @@ class Attempts:
 
 
 def _has_better_model(one: Outcome, other: Outcome) -> bool:
-    return one.model is not None and (other.model is None or one.report["cost"] < other.report["cost"])
+    return one.model is not None and (other.model is None or is_better(one.report, other.report))

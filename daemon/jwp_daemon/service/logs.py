@@ -12,6 +12,7 @@ from functools import partialmethod
 import structlog
 from structlog.typing import EventDict
 
+from jwp_formats.amounts import to_json
 from jwp_formats.errors import printable
 
 MOST_BYTES_HELD = 4 << 20
@@ -66,7 +67,7 @@ def _as_text(_logger: object, _level: str, event: EventDict) -> EventDict:
 
 
 def start_logging() -> None:
-    renderer = structlog.dev.ConsoleRenderer() if os.isatty(2) else structlog.processors.JSONRenderer()
+    renderer = structlog.dev.ConsoleRenderer() if os.isatty(2) else structlog.processors.JSONRenderer(to_json)
     structlog.configure(
         processors=[structlog.processors.add_log_level, structlog.processors.TimeStamper("iso"), _as_text, renderer],
         logger_factory=lambda: output,

@@ -37,7 +37,7 @@ class Teller:
         if (now := time.monotonic()) < self._due_at:
             return
         self._due_at = now + _pause(now - self._started)
-        news = [so_far.report[key] for key in ("sha256", "cost", "lower_bound")]
+        news = [so_far.report.get(key) for key in ("sha256", "cost", "lower_bound", "upper_bound")]
         if news == self._told:
             self._publish(TOPIC, {"task": self._task})
             return

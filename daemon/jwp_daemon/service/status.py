@@ -6,7 +6,6 @@ for where the socket does not reach, as on another host of a share.
 
 from __future__ import annotations
 
-import json
 import os
 import socket
 import time
@@ -14,6 +13,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from jwp_formats.amounts import from_json, to_json
 from jwp_formats.report import new_report
 
 from ..system.files import replace_file
@@ -51,7 +51,7 @@ class StatusBoard:
             self._listen()
         if state != self._copied and now >= self._copy_at:
             try:
-                replace_file(self._spool.path(PRIVATE, COPY), json.dumps(state).encode())
+                replace_file(self._spool.path(PRIVATE, COPY), to_json(state).encode())
                 self._copied, self._copy_at = state, now + UPDATE_SECONDS
             except OSError:
                 self._copied, self._copy_at = None, now + RETRY_SECONDS
@@ -84,7 +84,7 @@ class StatusBoard:
             return
         with connection, suppress(OSError):
             connection.settimeout(SEND_SECONDS)
-            connection.sendall(json.dumps(state).encode())
+            connection.sendall(to_json(state).encode())
 
     def _remove(self, name: str) -> None:
         with suppress(OSError):
@@ -109,12 +109,12 @@ def _daemons_state(spool: Spool) -> State:
             connection.settimeout(ANSWER_SECONDS)
             connection.connect(address)
             with connection.makefile("rb") as stream:
-                return dict(json.load(stream))
+                return dict(from_json(stream.read()))
     except (OSError, ValueError) as error:
         silent = isinstance(error, TimeoutError | BlockingIOError)
     state: State = {}
     with suppress(OSError, ValueError), open(spool.path(PRIVATE, COPY), "rb") as copy:
-        state = json.load(copy)
+        state = from_json(copy.read())
     if silent:
         state["waiting"] = f"the daemon has not answered for {ANSWER_SECONDS} s; it is suspended, or its disk hangs"
     return state

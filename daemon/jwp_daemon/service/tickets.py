@@ -6,15 +6,15 @@ Each step may raise OSError, as on a full disk. It can then be taken again later
 from __future__ import annotations
 
 import errno
-import json
 import os
 import stat
 import time
 from contextlib import suppress
 from enum import Enum
 
+from jwp_formats.amounts import from_json, to_json
 from jwp_formats.errors import printable
-from jwp_formats.report import Report, new_report
+from jwp_formats.report import Report, new_report, withdraw
 
 from ..settings import Settings
 from ..solving.jobs import Job, Outcome
@@ -111,7 +111,7 @@ class Ticket:
 
     def give_up_waiting(self) -> None:
         """For a forwarded job whose name is needed again."""
-        report = new_report(self.name) | json.loads(self.claim.read(FORWARDED))["report"] | {"status": "unknown"}
+        report = new_report(self.name) | from_json(self.claim.read(FORWARDED))["report"] | {"status": "unknown"}
         report["warnings"].append("the name was dropped again before the solver's output arrived")
         self.signature = self._attempts = None
         self.finish(Outcome(report))
@@ -140,7 +140,8 @@ class Ticket:
                 return None
             if death:
                 error = f"{printable(self.name)}: its worker died in each of {TRIES} tries, last with {death}"
-                report.update(status="error", cost=None, lower_bound=None, error=error)
+                report.update(status="error", error=error)
+                withdraw(report, bound=True)
             elif report["error"] and not os.access(self._awaited, os.R_OK, effective_ids=True):
                 report = report | {"error": f"{report['error']} (it has {ownership(self._awaited)})"}
             try:
@@ -160,11 +161,11 @@ class Ticket:
         try:
             if report["status"] == "forwarded":
                 assert rest is not None and plan is not None and self.signature is not None
-                marker = json.dumps({"size_and_date": self.signature.content[1:], "report": report}).encode()
+                marker = to_json({"size_and_date": self.signature.content[1:], "report": report}).encode()
                 prepare_forwarding(self.spool, self.claim, report, rest, plan, marker)
             else:
                 if self.claim.has(FORWARDED):
-                    report["sha256"] = json.loads(self.claim.read(FORWARDED))["report"]["sha256"]
+                    report["sha256"] = from_json(self.claim.read(FORWARDED))["report"]["sha256"]
                 prepare_result(self.spool, self.claim, report, model)
         except OSError:
             if report["status"] == "error" and not self.claim.has(JOURNAL):  # the same full disk may be its cause
@@ -185,7 +186,7 @@ class Ticket:
         return bool(writing) or seen != (self.signature, self.sighting.signature)
 
     def _changed_since_forwarded(self) -> bool:
-        marker = json.loads(self.claim.read(FORWARDED))
+        marker = from_json(self.claim.read(FORWARDED))
         redated = tuple(marker["size_and_date"]) != Signature.of(self.claim.input).content[1:]
         return redated and digest_of(self.claim.input) != marker["report"]["sha256"]
 

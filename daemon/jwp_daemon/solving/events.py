@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeAlias
 
+from jwp_formats.legend import PLAIN, Legend
 from jwp_formats.report import Report, new_report
 
 
@@ -21,6 +22,7 @@ class Digested(NamedTuple):
 class Read(NamedTuple):
     format: str
     seconds: float | None
+    legend: Legend = PLAIN
 
 
 class Warned(NamedTuple):
@@ -74,12 +76,14 @@ Emit: TypeAlias = Callable[[Event], None]
 
 
 class Record:
-    """All that is known of a job so far."""
+    """All that is known of a job so far. Here, and only here, costs turn into the file's units for the report."""
 
     def __init__(self, name: str) -> None:
         self.report: Report = new_report(name)
         self.stage = "starting"
         self.format: str | None = None
+        self.legend = PLAIN
+        self.lower_bound: int | None = None  # as it was told
         self.model: str | None = None
         self.survey: dict[str, Any] | None = None
         self.forwarded: Forwarded | None = None
@@ -91,13 +95,22 @@ class Record:
             case Stage():
                 self.stage = event.name
             case Read():
-                self.format, report["seconds"]["read"] = event
+                self.format, report["seconds"]["read"], self.legend = event
+                if self.legend.variables is not None:
+                    report["assignment"] = None
+                if self.legend.maximise:
+                    report.update(maximise=True, upper_bound=None)
             case Warned():
                 report["warnings"].append(event.text)
-            case Digested() | Reduced() | Routed() | Bounded():
+            case Digested() | Reduced() | Routed():
                 report.update(event._asdict())
+            case Bounded():
+                self.lower_bound = event.lower_bound
+                report[self.legend.bound_key] = self.legend.total(event.lower_bound)
             case Improved():
-                report["cost"], self.model = event
+                report["cost"], self.model = self.legend.total(event.cost), event.model
+                if self.legend.variables is not None:
+                    report["assignment"] = self.legend.assignment(event.model)
             case Surveyed():
                 self.survey = event.survey
             case Forwarded():
@@ -106,7 +119,7 @@ class Record:
                 self.ending = event
                 report.update(status=event.status, conflict=event.conflict)
                 if event.status == "unsatisfiable":
-                    report["lower_bound"] = None
+                    report[self.legend.bound_key] = None
             case Failed() if event.short_of_resources and self.model is not None:
                 self.ending = event
                 report.update(status="satisfiable", warnings=[*report["warnings"], event.message])

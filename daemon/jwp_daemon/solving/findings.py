@@ -53,7 +53,9 @@ def solved_parts(reduction: Reduction) -> list[dict[str, Any]]:
 def point_name(problem: Problem, point: int) -> object:
     """A variable and a value in a WCSP, and the literal that is true in a WCNF."""
     variable, value = problem.assignment(point)
-    return [variable, value] if problem.format == "wcsp" else variable if value else -variable
+    if problem.format == "wcnf":
+        return variable if value else -variable
+    return [problem.legend.variable(variable), problem.legend.value(variable, value)]
 
 
 def _message(problem: Problem, conflict: Conflict) -> str:
@@ -63,9 +65,9 @@ def _message(problem: Problem, conflict: Conflict) -> str:
     if len(variables) != 1:
         return conflict.message
     (variable,) = variables
-    if problem.format == "wcsp" and variable >= problem.variable_count:
-        return "no assignment meets one of the keywords"
-    return f"every value of variable {variable} is forbidden"
+    if variable - (problem.format == "wcnf") >= problem.variable_count:
+        return f"no assignment meets one of the {'constraints' if problem.format == 'wcnf' else 'keywords'}"
+    return f"every value of variable {problem.legend.variable(variable)} is forbidden"
 
 
 def describe_conflict(problem: Problem, conflict: Conflict) -> dict[str, Any]:

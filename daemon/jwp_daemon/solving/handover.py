@@ -16,6 +16,7 @@ from jwp_core.search.local_search import LocalSearch
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode, tagged
 from jwp_formats.errors import InputError
+from jwp_formats.legend import PLAIN, Legend
 from jwp_formats.limits import DEFAULT_LIMITS
 from jwp_formats.maps import Map, read_map, write_map
 from jwp_formats.problem import InfeasibleError, Problem
@@ -51,6 +52,9 @@ def hand_over(job: Job, data: bytes, problem: Problem, reduction: Reduction, rec
         open_part = {"route": "backend", "components": find_components(rest).total, "variables": rest.variable_count}
         emit(Routed([*solved_parts(reduction), open_part | {"backend": "external"}]))
     report = record.report | {"status": ending.status, "conflict": ending.conflict}
+    report["lower_bound"] = record.lower_bound
+    for key in ("cost", "assignment", "maximise", "upper_bound"):
+        report.pop(key, None)
     report["sha256"] = report["sha256"] or ""  # there is none without a file
     encoding = encode(rest, settings.limits)
     if job.answer_is_doubtful:
@@ -77,7 +81,9 @@ def reconstruct(
     plan: Map, output: bytes, output_name: str, emit: Emit, *, doubtful: bool = False, problem: Problem | None = None
 ) -> Finished:
     """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
-    _recall(plan, emit)
+    if plan.format == "cfn":  # even an answer without a model needs its units
+        problem = _source_of(plan)
+    _recall(plan, problem.legend if problem else PLAIN, emit)
     if plan.report["status"] == "unsatisfiable":
         return Finished("unsatisfiable", plan.report["conflict"])
     lower, model = plan.report["lower_bound"], None
@@ -88,7 +94,7 @@ def reconstruct(
     if verdict.warning:
         emit(Warned(verdict.warning))
     if verdict.chosen is not None:
-        problem = problem or read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
+        problem = problem or _source_of(plan)
         model = _lifted(problem, plan, verdict.chosen)
     if model and model.cost < verdict.lower:
         emit(Warned("the solver is not believed: its model, lifted, costs less than the optimum it claims"))
@@ -105,10 +111,14 @@ def reconstruct(
     return Finished("optimal" if model.cost == lower else "satisfiable")
 
 
-def _recall(plan: Map, emit: Emit) -> None:
+def _source_of(plan: Map) -> Problem:
+    return read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
+
+
+def _recall(plan: Map, legend: Legend, emit: Emit) -> None:
     report = plan.report
     emit(Digested(report["sha256"] or None))
-    emit(Read(plan.format, report["seconds"].get("read")))
+    emit(Read(plan.format, report["seconds"].get("read"), legend))
     emit(Reduced(report["presolve"], report.get("techniques", {})))
     emit(Routed(report["parts"]))
     for warning in report["warnings"]:
@@ -136,7 +146,7 @@ def _lifted(problem: Problem, plan: Map, chosen: Array) -> Improved | None:
     except (IndexError, ValueError):
         raise InputError(_MISFIT) from None
     except InfeasibleError as error:
-        if problem.format == "wcsp":
+        if problem.format != "wcnf":
             return None
         raise InternalError(str(error)) from None
 

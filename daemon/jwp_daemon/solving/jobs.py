@@ -13,7 +13,7 @@ from contextlib import suppress
 from typing import TYPE_CHECKING, NamedTuple
 
 from jwp_formats.errors import printable
-from jwp_formats.report import Report
+from jwp_formats.report import Report, withdraw
 
 from ..settings import Settings
 from ..system.processes import EVICTION, Child, describe_exit
@@ -131,7 +131,8 @@ class Run:
         elif death:
             report["warnings"].append(f"the worker died with {death}")
         if report["status"] not in ("optimal", "satisfiable"):
-            report["cost"] = model = None
+            model = None
+            withdraw(report)
         report["seconds"]["total"] = round(time.monotonic() - self.started, 4)
         rest, plan = self.record.forwarded or (None, None)
         self.outcome = Outcome(report, model, rest, plan, death)

@@ -75,7 +75,7 @@ def _read(job: Job, data: bytes, started: float, emit: Emit) -> Problem:
 
         emit(Digested(hashlib.sha256(data).hexdigest()))
     problem = job.problem or parse(data, job.name, job.settings)
-    emit(Read(problem.format, round(time.monotonic() - started, 4)))
+    emit(Read(problem.format, round(time.monotonic() - started, 4), problem.legend))
     for warning in problem.warnings:
         emit(Warned(warning))
     return problem

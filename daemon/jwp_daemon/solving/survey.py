@@ -20,6 +20,7 @@ from jwp_core.recognise.cross_free import Family
 from jwp_core.recognise.frustration import obstacle_to_cut
 from jwp_core.recognise.relaxation import is_nearly_a_flow, relax
 from jwp_core.reduction import Reduction
+from jwp_formats.legend import Legend, Number
 from jwp_formats.problem import Problem
 
 from ..settings import Settings
@@ -45,6 +46,7 @@ def survey(problem: Problem, settings: Settings) -> Survey:
     return {
         "schema": DETECT_SCHEMA,
         "format": problem.format,
+        **({"maximise": True} if problem.legend.maximise else {}),
         "variables": problem.variable_count,
         "terms": problem.term_count,
         "jwp": verdict.jwp,
@@ -77,30 +79,34 @@ def _width(reduction: Reduction) -> dict[str, Any]:
 def _witness(problem: Problem, verdict: Verdict) -> dict[str, Any] | None:
     if (found := verdict.witness) is None:
         return None
-    first = problem.instance().first
+    first, legend = problem.instance().first, problem.legend
     if isinstance(found, HigherArity):
-        return {"kind": "higher-arity", "variables": [problem.assignment(int(first[v]))[0] for v in found.variables]}
+        return {"kind": "higher-arity", "variables": _names(problem, found.variables)}
     named = [problem.assignment(int(first[variable]) + value) for variable, value in found.assignments]
     witness = {
         "kind": "triangle" if isinstance(found, BrokenTriangle) else "z-configuration",
-        "assignments": [{"variable": variable, "value": value} for variable, value in named],
-        "costs": [_shown(cost) for cost in found.costs],
+        "assignments": [{"variable": legend.variable(v), "value": legend.value(v, value)} for v, value in named],
+        "costs": [_shown(cost, legend) for cost in found.costs],
     }
     if isinstance(found, BrokenTriangle) and problem.format == "wcnf":
         clause = [-variable if value else variable for variable, value in named[::2]]
-        return witness | {"weak_clause": clause, "needs_weight": _shown(min(found.costs[:2]))}
+        return witness | {"weak_clause": clause, "needs_weight": _shown(min(found.costs[:2]), legend)}
     return witness
 
 
 def _cut(problem: Problem) -> dict[str, Any]:
     if (found := obstacle_to_cut(problem.instance())) is None:
         return {"cut": True, "cut_witness": None}
-    named = [problem.assignment(point)[0] for point in problem.instance().first[list(found.variables)].tolist()]
-    return {"cut": False, "cut_witness": {"kind": found.kind, "variables": named}}
+    return {"cut": False, "cut_witness": {"kind": found.kind, "variables": _names(problem, found.variables)}}
 
 
-def _shown(cost: Cost) -> int | str:
-    return "inf" if cost == INFINITY else int(cost)
+def _names(problem: Problem, variables: Sequence[int]) -> list[int | str]:
+    points = problem.instance().first[list(variables)].tolist()
+    return [problem.legend.variable(problem.assignment(point)[0]) for point in points]
+
+
+def _shown(cost: Cost, legend: Legend) -> Number | str:
+    return "inf" if cost == INFINITY else legend.scaled(int(cost))
 
 
 def _kinds(problem: Problem, family: Family, which: Mask) -> Counter[str]:
@@ -151,7 +157,8 @@ def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, 
     return parts, {
         "variables": variables.total(),
         "coverage": covered / total if total else 1.0,
-        "lower_bound": None if reduction.infeasible else max(lower, reduction.lower),
+        "lower_bound": None,
+        problem.legend.bound_key: problem.legend.total(None if reduction.infeasible else max(lower, reduction.lower)),
         "covered_sets": dict(placed),
         "left_out_sets": dict(left_out),
         "left_out_examples": examples,
