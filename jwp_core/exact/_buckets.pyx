@@ -198,7 +198,7 @@ cdef class Buckets:
         self.inner.count = self.outer.count = 1
         for j in range(self.width - 1, level - 1, -1):
             if self.held[j] == FREE:
-                if self.inner.count >= total // self.inner.count:
+                if self.inner.count * self.extent[j] > total // self.inner.count:  # so both lists stay short
                     side = &self.outer
                 count = side.count
                 for value in range(1, self.extent[j]):
@@ -243,7 +243,7 @@ cdef class Buckets:
     cdef void add_link(self, uint64_t* table, int32_t link, int64_t value) noexcept:
         """A source offset holds the count in its low half, and the value of the helper after it in its high half."""
         cdef int64_t* pool = self.step_pool
-        cdef int64_t base = 0, i, o, state, top, stride = 0
+        cdef int64_t base, i, o, state, top
         cdef int32_t tally = self.tally[link], after = self.after[link], misses = self.misses[tally], j, v
         cdef const uint64_t* costs = self.tables + self.table_starts[tally]
         cdef uint64_t* row
@@ -287,7 +287,7 @@ cdef class Buckets:
             most_entries = max(most_entries, self.volume[0])
             for j in range(self.width + 1):
                 most_values = max(most_values, self.extent[j])
-        entries = min(most_entries, (<int64_t>sqrt(most_entries) + 2) * most_values)
+        entries = min(most_entries, <int64_t>sqrt(<double>most_entries * most_values) + 2)
         self.inner = Offsets(<int64_t*>scratch(arena, entries, 8), <int64_t*>scratch(arena, entries, 8), 1)
         self.outer = Offsets(<int64_t*>scratch(arena, entries, 8), <int64_t*>scratch(arena, entries, 8), 1)
         self.step_pool = <int64_t*>scratch(arena, most_values * (MOST_DIMENSIONS + 1), 8)

@@ -24,6 +24,8 @@ from .parts import share_of
 # Least degree may overshoot what the other rules then reach, so this is more than any table that gets made.
 ORDER_BITS = 40
 ORDER_WORK_PER_VOLUME, FREE_ORDER_WORK = 200, 20_000_000
+# No model exists until the techniques end, so work of more than a few seconds is left to the race.
+LONG_WORK, LONG_WORK_PER_VOLUME = 3_000_000_000, 500
 
 
 class Quote(NamedTuple):
@@ -57,9 +59,10 @@ def least_width(instance: Instance, offer: Quote) -> int | None:
 
 def solve_narrow(instance: Instance, budget: Budget) -> Reduced | None:
     offer = quote(instance, budget.memory)
-    taken = (offer.memory <= budget.memory) & (offer.work <= budget.work)
-    if offer.work[taken].sum() > budget.work:  # by shares, or each later run would spend as much again
-        taken &= offer.work <= find_components(instance).volumes(instance) * (budget.work / instance.volume)
+    work = min(budget.work, max(LONG_WORK, LONG_WORK_PER_VOLUME * instance.volume))
+    taken = (offer.memory <= budget.memory) & (offer.work <= work)
+    if offer.work[taken].sum() > work:  # by shares, or each later run would spend as much again
+        taken &= offer.work <= find_components(instance).volumes(instance) * (work / instance.volume)
     return solve_quoted(instance, offer, taken, budget.memory) if taken.any() else None
 
 
