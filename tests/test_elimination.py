@@ -137,6 +137,14 @@ def test_orders_find_the_width_of_shuffled_bands_and_grids():
         assert plan.width.max() <= width + 1
 
 
+def test_a_minor_gives_a_wide_graph_away(monkeypatch):
+    rng, seen, greedy = Random(1), [], orders._greedy
+    monkeypatch.setattr(orders, "_greedy", lambda graph, *rest: seen.append(len(graph.sizes)) or greedy(graph, *rest))
+    cycle = [(1, [v, v % 3000 + 1]) for v in range(1, 3001)]
+    assert not quote(normal(cycle + [(1, rng.sample(range(1, 3001), 2)) for _ in range(3000)]), 2**30).plans
+    assert max(seen) < 600
+
+
 def test_a_narrow_component_goes_and_a_wide_one_stays():
     rng = Random(1)
     narrow = band(rng, 30, 3)

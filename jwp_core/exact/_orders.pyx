@@ -78,6 +78,35 @@ def join(int32_t count, variable_of_array, pairs_array, groups, int64_t work):
     return starts_array, items_array[:used]
 
 
+def contract(graph, uint64_t spacing):
+    """Grows connected regions around one vertex in `spacing`. Returns those seeds, and the edges between regions."""
+    cdef list arena = []
+    cdef const int64_t* starts = i64(graph.starts)
+    cdef const int32_t* items = i32(graph.items)
+    cdef int32_t count = len(graph), v, u, head = 0, tail = 0, seeds
+    queue_array, edges_array = np.empty(count, np.int32), np.empty((len(graph.items) // 2 + 1, 2), np.int32)
+    cdef int32_t* queue = i32(queue_array)
+    cdef int32_t* edges = i32(edges_array)
+    cdef int32_t* region = filled(arena, count, -1)
+    cdef int64_t i, used = 0
+    for v in range(count):
+        if scramble(v + 1) % spacing == 0:
+            queue[tail], region[v] = v, tail
+            tail += 1
+    seeds = tail
+    while head < tail:
+        v = queue[head]
+        head += 1
+        for i in range(starts[v], starts[v + 1]):
+            u = items[i]
+            if region[u] < 0:
+                queue[tail], region[u] = u, region[v]
+                tail += 1
+            edges[2 * used], edges[2 * used + 1] = region[v], region[u]
+            used += region[v] < region[u]
+    return queue_array[:seeds], edges_array[:used]
+
+
 cdef struct Vertex:
     int32_t* near  # may hold repeats and vertices that are gone, until it is tidied
     int32_t size

@@ -18,6 +18,7 @@ DEGREE, SWEEP, FILL = range(3)
 ONE_BIT = 64
 # Another rule is tried only while the tables have more entries per variable than that rule would take steps.
 WORTH_A_SWEEP, WORTH_LEAST_FILL = 500, 20_000
+SMALL_GRAPH, LEAST_REGION, MOST_REGIONS = 600, 8, 4000
 
 
 class Graph(NamedTuple):
@@ -80,9 +81,22 @@ def partial_order(graph: Graph, effort: Effort) -> Order:
     return _order_of(_greedy(graph, np.ones(len(graph.sizes), bool), DEGREE, effort))
 
 
+def _plainly_wide(graph: Graph, total: int, effort: Effort) -> Mask:
+    """The components with a small minor that least degree does not get through. No minor is wider than its graph."""
+    seeds, edges = _orders.contract(graph.neighbours, max(LEAST_REGION, len(graph.sizes) // MOST_REGIONS))
+    joined = _orders.join(len(seeds), np.arange(len(seeds), dtype=np.int32), edges, Ragged.of(), 0)
+    assert joined
+    least = np.full(total, np.iinfo(np.int32).max, np.int32)
+    np.minimum.at(least, graph.component_of, graph.sizes)
+    minor = Graph(Ragged(*joined), least[graph.component_of[seeds]], graph.component_of[seeds])
+    return mask_of(minor.component_of[_greedy(minor, np.ones(len(seeds), bool), DEGREE, effort).remaining()], total)
+
+
 def best_order(graph: Graph, wanted: Mask, effort: Effort) -> Order:
     """For each wanted component that some rule gets through, the order with the fewest entries."""
     component_of, total = graph.component_of, len(wanted)
+    if len(component_of) > SMALL_GRAPH:
+        wanted = wanted & ~_plainly_wide(graph, total, effort)
     best, entries, members = NO_ORDER, np.full(total, np.inf), np.bincount(component_of, minlength=total)
     rules = [(DEGREE, 0, 0), (SWEEP, WORTH_A_SWEEP, 0), (FILL, WORTH_LEAST_FILL, 0)]
     rules += [(FILL, 50 * WORTH_LEAST_FILL, seed + 1) for seed in range(effort.restarts)]
