@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import re
 import statistics
 import time
 from argparse import Namespace
 from collections.abc import Callable, Iterator
+from itertools import permutations
 from math import isqrt
 from pathlib import Path
 
@@ -15,7 +17,7 @@ from ortools.graph.python.max_flow import SimpleMaxFlow
 from generators import HARD, Block, Planted
 from jwp_core.flow.max_flow import UNLIMITED, Network, maximum_flow
 from jwp_core.model.ragged import Array
-from measuring import Subject, measure, print_table, solve_command
+from measuring import Measurement, Subject, measure, print_table, solve_command
 
 Random = np.random.Generator
 
@@ -149,6 +151,24 @@ def as_clauses(network: Network, rng: Random, frustration: float = 0) -> Planted
     return Planted(blocks, None if frustration else time_or_tools(network)[1])
 
 
+def stereo(side: int, rng: Random, depths: int = 8) -> tuple[bytes, int]:
+    """A WCSP and its optimum: pixels with a depth each, and neighbours who pay for their difference."""
+    costs, (tails, heads) = rng.integers(0, 101, (side * side, depths)), _lattice(side, side)
+    weights, cells = rng.integers(2, 13, len(tails)), list(permutations(range(depths), 2))
+    lines = [f"stereo {len(costs)} {depths} {len(costs) + len(tails)} {10**12}", f"{depths} " * len(costs)]
+    for pixel, row in enumerate(costs.tolist()):
+        lines += [f"1 {pixel} 0 {depths}", *(f"{depth} {cost}" for depth, cost in enumerate(row))]
+    for p, q, weight in zip(tails.tolist(), heads.tolist(), weights.tolist()):
+        lines += [f"2 {p} {q} 0 {len(cells)}", *(f"{a} {b} {weight * abs(a - b)}" for a, b in cells)]
+    deeper, supply = np.arange(len(costs) * (depths - 1)).reshape(len(costs), -1), -np.diff(costs).ravel()
+    ties = np.repeat(weights, depths - 1)
+    across = _network(deeper[tails].ravel(), deeper[heads].ravel(), ties, ties, supply)
+    down = _network(deeper[:, 1:].ravel(), deeper[:, :-1].ravel(), UNLIMITED, 0, supply)
+    network = Network(np.vstack([across.ends, down.ends]), np.vstack([across.capacities, down.capacities]), supply)
+    optimum = costs[:, 0].sum() - np.maximum(supply, 0).sum() + time_or_tools(network)[1]
+    return "\n".join([*lines, ""]).encode(), int(optimum)
+
+
 def cut_kernel(options: Namespace, scratch: Path) -> None:
     def rows() -> Iterator[list[object]]:
         for name, shape in SHAPES.items():
@@ -163,18 +183,23 @@ def cut_kernel(options: Namespace, scratch: Path) -> None:
 
 
 def cut(options: Namespace, scratch: Path) -> None:
+    def runs(file: Path) -> list[Measurement | None]:
+        commands = (solve_command(file, "--backend", "rc2", *more) for more in ((), ("--without", "cut")))
+        return [measure(command, options.limit) for command in commands]
+
     def rows() -> Iterator[list[object]]:
-        for name, size, frustration in (("picture", 250_000, 0), ("closure", 200_000, 0), ("picture", 10_000, 0.02)):
+        for name, size, frustration in (("picture", 250_000, 0), ("closure", 200_000, 0), ("picture", 22_500, 0.02)):
             rng = np.random.default_rng(options.seed)
             planted = as_clauses(SHAPES[name](size, rng), rng, frustration)
             (file := scratch / "cut.wcnf").write_bytes(planted.text(rng))
             subject = Subject(file, planted.optimum)
-            runs = [
-                measure(solve_command(file, "--backend", "rc2", *without), options.limit)
-                for without in ((), ("--without", "cut"))
-            ]
-            times = [run.seconds if run and subject.proves(run) else "-" for run in runs]
+            times = [run.seconds if run and subject.proves(run) else "-" for run in runs(file)]
             yield [f"{'frustrated ' * bool(frustration)}{name} {size}", *times]
+        text, optimum = stereo(100, np.random.default_rng(options.seed))
+        (file := scratch / "cut.wcsp").write_bytes(text)
+        proofs = [run if run and "s OPTIMUM FOUND" in run.output else None for run in runs(file)]
+        assert all(re.findall(r"(?m)^o (\d+)", run.output)[-1] == str(optimum) for run in proofs if run)
+        yield ["stereo 10000", *(run.seconds if run else "-" for run in proofs)]
 
     title = f"Seconds to a proof with RC2 behind (-: none in {options.limit:g} s)"
     print_table(title, ["File", "jwp", "jwp --without cut"], rows())

@@ -15,7 +15,7 @@ from jwp_core.model.normal import normalise
 from jwp_core.model.technique import Budget
 from jwp_core.model.undo import lift
 from jwp_core.reduction import Reduction
-from jwp_core.techniques import CUT, ROOF_DUALITY, Stage
+from jwp_core.techniques import CUT, PROPAGATION, ROOF_DUALITY, Stage
 from reference import Model, brute_points, from_clauses, one_hot_clauses, rc2_optimum, values_of, with_unary_costs
 
 
@@ -124,6 +124,18 @@ def test_other_components_are_left_as_they_are():
         reduction = reduced_by(model, CUT)
         assert reduction.rest.variable_count == 3 or model.optimum() == inf, seed
         assert_right(model, reduction, model.optimum(), seed)
+
+
+def test_a_value_that_presolve_removes_need_not_be_monge():
+    """Neighbours in a ring pay for their difference, but the value 1 of the first is dear, and out of line."""
+    model = with_unary_costs(Random(1), [4] * 5, 0, 2)
+    for v, a, b in itertools.product(range(5), range(4), range(4)):
+        model.terms.append(({v: a, (v + 1) % 5: b}, 3 * abs(a - b) + 50 * ((v, a, b) == (0, 1, 1))))
+    model.terms.append(({0: 1}, 500))
+    assert not reduced_by(model, CUT).steps
+    reduction = reduced_by(model, PROPAGATION, CUT)
+    assert reduction.finished and reduction.variables["cut"]
+    assert_right(model, reduction, model.optimum(), None)
 
 
 def test_larger_cuts_match_rc2():

@@ -32,6 +32,12 @@ def test_a_disguised_cut_needs_no_back_end(put, shape):
     assert ran.proved == optimum and report["techniques"]["cut"]["variables"] > 2400
 
 
+def test_monge_tables_need_no_back_end(put):
+    text, optimum = cuts.stereo(20, np.random.default_rng(1))
+    ran, report = solve(put("a.wcsp", text), "--backend", "none")
+    assert (ran.proved, report["parts"]) == (optimum, [{"route": "cut", "components": 1, "variables": 400}])
+
+
 def test_roof_duality_agrees_with_rc2_alone(put):
     path = put("a.wcnf", planted("sparse", 150, 0.1)[0])
     ran, report = solve(path, "--backend", "rc2")
