@@ -76,6 +76,7 @@ SHRINKING = (
     Stage(
         (PROPAGATION, PROBING, EQUIVALENCE, STRENGTHENING, BLOCKED, DOMINANCE, RESOLUTION, VIVIFICATION),
         rounds=6,
+        keep_if="presolve.resolution:has_not_swollen",
         most_runs=1,
     ),
     Stage((JWP, CROSS_FREE, CUT, ELIMINATION), most_runs=1),

@@ -8,6 +8,7 @@ from random import Random
 
 import numpy as np
 import pytest
+from pysat.solvers import Glucose3
 
 from jwp_core import Instance
 from jwp_core.model.costs import BAN
@@ -19,7 +20,7 @@ from jwp_core.presolve.repairs import Repairs
 from jwp_core.reduction import Reduction
 from jwp_core.techniques import SHRINKING, TECHNIQUES, load
 from jwp_formats.encoding import encode, shrink_as_clauses
-from reference import from_clauses, random_model, rc2_optimum, values_of
+from reference import Model, from_clauses, random_model, rc2_optimum, values_of
 
 RULES = {
     "hardening": {"hardened_clauses"},
@@ -139,6 +140,25 @@ def test_counts_and_many_values_are_shrunk_as_clauses():
         assert best == model.optimum(), seed
         decoded += any(isinstance(step, Decoding) for step in reduction.steps)
     assert decoded > 100
+
+
+@pytest.mark.parametrize(("size", "low", "high"), [(40, 0, 11), (40, 13, 29), (40, 3, 37), (61, 30, 30), (300, 0, 150)])
+def test_large_counts_are_exact_and_small_as_clauses(size, low, high):
+    model = Model([2] * size, counts=[([(v, 1) for v in range(size)], [inf] * low + [0] * (high - low + 1))])
+    formula, rng = encode(normalise(model.instance())).formula, Random(size)
+    assert len(formula.clauses.items) < 100 * size
+    with Glucose3(formula.clauses.take(formula.weights == BAN).tolist()) as solver:
+        for count in [0, max(0, low - 1), low, high, high + 1, size] * 5:
+            true = rng.sample(range(1, size + 1), count)
+            assert solver.solve([x if x in true else -x for x in range(1, size + 1)]) == (low <= count <= high)
+
+
+def test_a_few_blocked_clauses_stay():
+    gate = [(inf, [-1, 2]), (inf, [-1, 3]), (inf, [1, -2, -3]), (1, [1]), (1, [-2]), (1, [-3])]
+    chain = [(1, [sign * v, -sign * (v + 1)]) for v in range(4, 24) for sign in (1, -1)]
+    chain += [(1, [4]), (1, [-24]), (1, [-4, 24]), (1, [4, -24])]
+    assert rule("blocked")(normalise(Instance.from_clauses(gate)), Budget(10**6)).did["blocked_clauses"] == 1
+    assert rule("blocked")(normalise(Instance.from_clauses(gate + chain)), Budget(10**6)) is None
 
 
 def test_a_clause_that_costs_as_much_as_the_best_solution_stays_soft():

@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from dataclasses import replace
 from itertools import combinations
+from math import isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -25,6 +26,7 @@ from .problem import InfeasibleError
 from .wcnf import Formula
 
 LARGEST_PAIRWISE = 10
+LARGEST_UNARY_BOUND = 10  # up to it a counter in unary, which propagates fully, is about as small as a modulo totalizer
 
 
 class Encoding(NamedTuple):
@@ -110,14 +112,18 @@ class _Clauses:
 
     def at_most_one(self, literals: list[int]) -> None:
         if len(literals) <= LARGEST_PAIRWISE:
-            clauses = [[-a, -b] for a, b in combinations(literals, 2)]
+            for a, b in combinations(literals, 2):
+                self.add([-a, -b], BAN)
         else:
-            from pysat.card import CardEnc, EncType
+            self._at_most(literals, 1, "seqcounter", 6)
 
-            self._spend(6 * len(literals))
-            encoded = CardEnc.atmost(literals, 1, top_id=self.top, encoding=EncType.seqcounter)
-            clauses, self.top = encoded.clauses, max(self.top, encoded.nv)
-        for clause in clauses:
+    def _at_most(self, literals: list[int], most: int, encoder: str, entries_per_literal: int) -> None:
+        from pysat.card import CardEnc, EncType
+
+        self._spend(entries_per_literal * len(literals))
+        encoded = CardEnc.atmost(literals, most, top_id=self.top, encoding=getattr(EncType, encoder))
+        self.top = max(self.top, encoded.nv)
+        for clause in encoded.clauses:
             self.add(clause, BAN)
 
     def count(self, literals: list[int], table: list[int]) -> None:
@@ -141,20 +147,19 @@ class _Clauses:
             for k in range(1, len(costs))
             if costs[k] > costs[k - 1]
         ]
-        if steps == [(2, BAN)]:
+        if not steps:
+            return
+        (first, weight), size = steps[0], len(literals)
+        most, false = first - 1, size - first + 1  # how many are true for free, and how many are false then
+        if (most, weight) == (1, BAN):
             self.at_most_one(literals)
-        elif len(steps) == 1 and steps[0][0] == len(literals):
-            self.add([-literal for literal in literals], steps[0][1])
-        elif steps and len(literals) - steps[0][0] < steps[-1][0] // 2 and steps[0][1] == BAN:
-            from pysat.card import CardEnc, EncType
-
-            false = len(literals) - steps[0][0] + 1  # few must be false, which is cheaper to say that way round
-            self._spend(6 * len(literals) * false)
-            encoded = CardEnc.atleast([-x for x in literals], false, top_id=self.top, encoding=EncType.seqcounter)
-            self.top = max(self.top, encoded.nv)
-            for clause in encoded.clauses:
-                self.add(clause, BAN)
-        elif steps:
+        elif false == 1:
+            self.add([-literal for literal in literals], weight)
+        elif weight == BAN and min(most, false) > LARGEST_UNARY_BOUND:
+            self._at_most(literals, most, "kmtotalizer", 8 * isqrt(most))
+        elif weight == BAN and false <= first // 2:
+            self._at_most(literals, most, "seqcounter", 6 * false)
+        else:
             at_least = self._counter(literals, steps[-1][0])
             for count, step in steps:
                 self.add([-at_least[count - 1]], step)

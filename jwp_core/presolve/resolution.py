@@ -13,6 +13,13 @@ from ..model.technique import Budget, Reduced
 from . import _resolution
 from .store import apply_rule
 
+MOST_GROWTH = 1.25
+
 
 def resolve_variables(instance: Instance, budget: Budget) -> Reduced | None:
     return apply_rule(_resolution.run, instance, budget)
+
+
+def has_not_swollen(before: Instance, after: Instance, budget: Budget) -> bool:
+    """Fewer clauses may have more literals, but not many more."""
+    return after.volume - after.point_count <= MOST_GROWTH * (before.volume - before.point_count)
