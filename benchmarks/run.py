@@ -11,6 +11,7 @@ from pathlib import Path
 
 import cuts
 import serving
+import shrinking
 import solving
 import width
 
@@ -21,22 +22,24 @@ SECTIONS = {
     section.__name__: section
     for section in (cuts.cut, cuts.cut_kernel, width.width, serving.latency, serving.flood, serving.cluster)
 }
+SECTIONS |= {section.__name__: section for section in (shrinking.rests, shrinking.rules)}
+ON_A_FOLDER = {"folder", "rests", "rules"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument("--folder", type=Path, help="your own WCNF files, for the section 'folder'")
+    parser.add_argument("--folder", type=Path, help="your own WCNF files, for 'folder', 'rests' and 'rules'")
     parser.add_argument("--plot", type=Path, help="draw the section 'solvers' into this file")
     parser.add_argument("--limit", type=float, default=10, help="seconds per solver and file (default 10)")
     parser.add_argument("--repeats", type=int, default=3)
     parser.add_argument("--seed", type=int, default=1)
     options = parser.parse_args()
-    names = options.sections or [name for name in SECTIONS if name != "folder" or options.folder]
+    names = options.sections or [name for name in SECTIONS if name not in ON_A_FOLDER or options.folder]
     if unknown := set(names) - set(SECTIONS):
         parser.error(f"there is no section {unknown.pop()!r}")
-    if "folder" in names and not (options.folder and options.folder.is_dir()):
-        parser.error("the section 'folder' needs --folder with a folder")
+    if (needy := ON_A_FOLDER & set(names)) and not (options.folder and options.folder.is_dir()):
+        parser.error(f"the section {min(needy)!r} needs --folder with a folder")
     packages = ", ".join(f"{name} {version(name)}" for name in ("python-sat", "pytoulbar2", "ortools", "distributed"))
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}, {packages}")
     for name in names:

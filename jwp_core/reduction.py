@@ -57,6 +57,7 @@ class Reduction:
         """
         self.without, self._on_note, self._seconds_left = frozenset(without), on_note, seconds_left
         self.cut_short = False
+        self.before_restating: Instance | None = None
         self._budget = Budget(0, memory, engine, {})
         self.rest = normalise(instance)
         self.steps: list[Undo] = []
@@ -103,7 +104,11 @@ class Reduction:
         return conflict.renamed(original_points(self.steps, np.arange(self.rest.point_count, dtype=np.int32)))
 
     def restate(self, rest: Instance, step: Undo) -> None:
-        """Goes on with another form of the rest, whose solutions `step` lifts at no higher cost."""
+        """Goes on with another form of the rest, whose solutions `step` lifts at no higher cost.
+
+        Its variables are not the user's, so routes and conflicts no longer speak of them.
+        """
+        self.before_restating = self.rest
         self.rest, self._version, self._versions = normalise(rest), self._versions, self._versions + 1
         self.steps.append(step)
 
@@ -115,6 +120,9 @@ class Reduction:
                 break
             self._run_stage(stages[due])
             history[due].append((self._version, self.rest.volume))
+        if self.before_restating and self.finished:
+            self.components["presolve"] += find_components(self.before_restating).total
+            self.variables["presolve"] += self.before_restating.variable_count
         self._budget = self._budget._replace(findings={})
         return self
 
@@ -160,7 +168,8 @@ class Reduction:
             failed_on.add(self._version)
         if reduced is None:
             return None
-        self.conflict = reduced.conflict and self.in_original_points(reduced.conflict)
+        if not self.before_restating:
+            self.conflict = reduced.conflict and self.in_original_points(reduced.conflict)
         if reduced.rest is not self.rest:
             self.rest, self._version, self._versions = reduced.rest, self._versions, self._versions + 1
         self.steps += reduced.steps
@@ -186,7 +195,7 @@ class Reduction:
             if shares is None:
                 whole = find_components(given).total - find_components(reduced.rest).total if technique.route else 0
                 shares = [Share(route, max(0, whole), removed)]
-            for share in shares:
+            for share in () if self.before_restating else shares:
                 name = route if share.route in self.without else share.route
                 self.components[name] += share.components
                 self.variables[name] += share.variables

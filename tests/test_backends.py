@@ -28,7 +28,10 @@ def test_every_claim_is_true_and_the_last_is_the_optimum(name, tmp_path):
         if not rest.variable_count or rest.constant >= rest.bound:
             continue
         pieces, claims = split_into_pieces(rest, together=True), []
-        race(Task([pieces[0].instance], mmap.mmap(-1, 1), Settings(), str(tmp_path), alone=False), claims.append)
+        race(
+            Task([pieces[0].instance], mmap.mmap(-1, 1), Settings(without=("presolve",)), str(tmp_path), alone=False),
+            claims.append,
+        )
         board = Scoreboard(rest, pieces)
         for claim in claims:
             board.record(name, claim)

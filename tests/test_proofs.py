@@ -44,7 +44,9 @@ def planted():
 
 def race_alone(backend, tmp_path):
     piece, claims = normalise(Instance.from_clauses(TRIANGLE)), []
-    backend.race(Task([piece], mmap.mmap(-1, 1), Settings(), str(tmp_path), alone=False), claims.append)
+    backend.race(
+        Task([piece], mmap.mmap(-1, 1), Settings(without=("presolve",)), str(tmp_path), alone=False), claims.append
+    )
     return claims[-1].lower
 
 
@@ -61,7 +63,8 @@ def test_a_refutation_in_answer_to_our_signal(put, tmp_path, number):
 def external_bounds(tmp_path, command, prepare=lambda: None):
     def work(descriptor):
         prepare()
-        piece, settings = normalise(Instance.from_clauses(TRIANGLE)), Settings(solver_cmd=shlex.split(command))
+        piece = normalise(Instance.from_clauses(TRIANGLE))
+        settings = Settings(solver_cmd=shlex.split(command), without=("presolve",))
         external.race(Task([piece], None, settings, str(tmp_path / "scratch"), False), partial(send, descriptor))
 
     child, messages = Child.fork(work), []

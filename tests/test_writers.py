@@ -100,7 +100,9 @@ def test_a_map_and_an_answer_for_the_rest_give_the_optimum(monkeypatch):
     rng, forwarded = random.Random(3), 0
     for _ in range(150):
         clauses = random_clauses(rng)
-        result = run_job(Job("a.wcnf", wcnf_text(clauses), Settings(), "preprocess"))
+        result = run_job(
+            Job("a.wcnf", wcnf_text(clauses), Settings(without=("elimination", "cut", "presolve")), "preprocess")
+        )
         plan, rest = read_map(result.forwarded.map), read_problem(result.forwarded.rest, "rest.wcnf")
         assert write_map(plan) == result.forwarded.map
         truth, cost = rc2.solve(rest, lambda _: None)

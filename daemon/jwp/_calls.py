@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
-from jwp_daemon.settings import READING, REDUCING, SOLVING, SWITCHING, Settings
+from jwp_daemon.settings import PREPROCESSING, READING, REDUCING, SOLVING, SWITCHING, Settings
 from jwp_daemon.solving.events import Failed, Record
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.system.files import write_output
@@ -49,7 +49,7 @@ def detect(source: Source, **options: Any) -> dict[str, Any]:
 
 def preprocess(source: Source, **options: Any) -> Rest:
     """Solves what is tractable, and leaves the rest to a solver of yours."""
-    job = job_for(source, settings_of("preprocess", options, REDUCING + READING), "preprocess")
+    job = job_for(source, settings_of("preprocess", options, PREPROCESSING + READING), "preprocess")
     return Rest(job, _record_of(job))
 
 

@@ -15,7 +15,7 @@ from typing import NoReturn
 from jwp_formats.errors import printable
 
 from . import __version__
-from .settings import READING, REDUCING, SOLVING, SWITCHING, WATCHING, Failure, Option
+from .settings import PREPROCESSING, READING, REDUCING, SOLVING, SWITCHING, WATCHING, Failure, Option
 from .system.resources import is_out_of_memory
 from .system.streams import secure_standard_streams
 
@@ -74,7 +74,7 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     if sub := command("verify", "toolchain", "check that an answer has a feasible model of its stated cost", READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("answer", metavar="ANSWER", help="a solver's output; - is standard input")
-    if sub := command("preprocess", "toolchain", "solve what is tractable and write the rest", REDUCING + READING):
+    if sub := command("preprocess", "toolchain", "solve what is tractable and write the rest", PREPROCESSING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("-o", "--output", required=True, metavar="REST.wcnf", help="for any solver; may be -")
         sub.add_argument("--map", required=True, metavar="MAP", help="for jwp reconstruct")

@@ -128,6 +128,7 @@ REDUCING = (
     Option("engine", _one_of("flow", "exchange"), "flow|exchange", "the tuned intersection (default), or the paper's"),
     Option("solver_format", _one_of("new", "old"), "new|old", "WCNF dialect for other solvers (default new)"),
 )
+PREPROCESSING = (Option("time_limit", _positive, "SECONDS", "write the rest as it is after this wall time"), *REDUCING)
 SOLVING = (
     Option("time_limit", _positive, "SECONDS", "wall time per instance (default: none for solve, 300 for watch)"),
     Option("memory_limit", _positive, "MB", "memory per instance, all its processes together"),

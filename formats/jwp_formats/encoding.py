@@ -7,6 +7,7 @@ clause, no weight 0, no unused variable and at least one soft clause. Its optimu
 
 from __future__ import annotations
 
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations
 from math import isqrt
@@ -18,6 +19,7 @@ from jwp_core.model.costs import BAN, exact_sum
 from jwp_core.model.decoding import Decoding
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array, Indexes, Ragged, mask_of, ranks_within, run_heads, starts_of
+from jwp_core.model.undo import Undo, lift
 from jwp_core.reduction import Reduction
 from jwp_core.techniques import SHRINKING
 
@@ -34,6 +36,7 @@ class Encoding(NamedTuple):
     literals: Indexes  # per point: the literal that says it is chosen
     variable_of: Indexes  # per point
     offset: int
+    steps: Sequence[Undo] = ()  # from the instance that the formula stands for to the one that was given
 
     def decode(self, truth: Array) -> Indexes:
         """One point per variable, from a model of the hard clauses."""
@@ -41,7 +44,7 @@ class Encoding(NamedTuple):
         points = points[run_heads(self.variable_of[points])]
         if len(self.variable_of) and len(points) != self.variable_of[-1] + 1:
             raise InfeasibleError("the model leaves a variable without a value")
-        return points
+        return lift(self.steps, points).astype(np.int32, copy=False)
 
 
 def tagged(encoding: Encoding, tag: bytes) -> Encoding:
@@ -90,11 +93,20 @@ def shrink_as_clauses(reduction: Reduction, limits: Limits = DEFAULT_LIMITS) -> 
     rest = reduction.rest
     if reduction.finished or reduction.cut_short or "presolve" in reduction.without:
         return
-    if len(rest.sets) or not rest.is_boolean:
-        formula, literals, variable_of, offset = encode(rest, limits)
+    if not rest.is_clausal:
+        formula, literals, variable_of, offset, _ = encode(rest, limits)
         clauses = replace(formula.instance(), constant=min(offset, BAN), bound=rest.bound)
         reduction.restate(clauses, Decoding(2 * (abs(literals) - 1) + (literals > 0), variable_of))
     reduction.run(SHRINKING)
+
+
+def encode_shrunk(instance: Instance, limits: Limits, without: Collection[str], memory: int) -> Encoding:
+    """A smaller formula with the same optimum. A model of it may cost more than the solution that it decodes to."""
+    reduction = Reduction(instance, without=without, memory=memory)
+    shrink_as_clauses(reduction, limits)
+    if reduction.infeasible:
+        return encode(Instance(np.array([0, 2], np.int32), np.full(2, BAN, np.uint64)))
+    return encode(reduction.rest, limits)._replace(steps=reduction.steps)
 
 
 class _Clauses:

@@ -130,6 +130,11 @@ class Instance:
         return len(self.pairs) + len(self.nogoods) + len(self.sets)
 
     @property
+    def literal_count(self) -> int:
+        """Of the unary costs, pairs and nogoods as clauses."""
+        return int(np.count_nonzero(self.unary)) + self.pairs.size + len(self.nogoods.items)
+
+    @property
     def volume(self) -> int:
         """The size that work limits are measured against."""
         return self.point_count + self.pairs.size + len(self.nogoods.items) + len(self.sets.items)
@@ -137,6 +142,10 @@ class Instance:
     @property
     def is_boolean(self) -> bool:
         return bool((self.sizes == 2).all())
+
+    @property
+    def is_clausal(self) -> bool:
+        return self.is_boolean and not len(self.sets)
 
     @cached_property
     def variable_of(self) -> Indexes:

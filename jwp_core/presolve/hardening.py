@@ -14,14 +14,13 @@ from ..model.costs import BAN, Costs, ban_from, exact_sum
 from ..model.instance import Instance
 from ..model.ragged import Array, Ragged
 from ..model.technique import Budget, Reduced
-from .store import is_clausal
 
 LIKELY_BROKEN = 0.25  # the share of the lighter clauses' weight that a solution is hoped to stay under
 MOST_LEVELS = 4
 
 
 def harden(instance: Instance, budget: Budget) -> Reduced | None:
-    if not is_clausal(instance):
+    if not instance.is_clausal:
         return None
     least = instance.least_unary()
     unary = np.where(instance.unary == BAN, instance.unary, instance.unary - least[instance.variable_of])

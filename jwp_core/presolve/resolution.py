@@ -22,4 +22,4 @@ def resolve_variables(instance: Instance, budget: Budget) -> Reduced | None:
 
 def has_not_swollen(before: Instance, after: Instance, budget: Budget) -> bool:
     """Fewer clauses may have more literals, but not many more."""
-    return after.volume - after.point_count <= MOST_GROWTH * (before.volume - before.point_count)
+    return after.literal_count <= MOST_GROWTH * before.literal_count

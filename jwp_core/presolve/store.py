@@ -19,13 +19,9 @@ from ._store import Store
 from .repairs import Repairs
 
 
-def is_clausal(instance: Instance) -> bool:
-    return instance.is_boolean and not len(instance.sets)
-
-
 def apply_rule(rule: Callable[[Store], Mapping[str, int]], instance: Instance, budget: Budget) -> Reduced | None:
     """`rule` changes the store, and says how often it did what."""
-    if not is_clausal(instance):
+    if not instance.is_clausal:
         return None
     store = Store(*instance.all_nogoods(), instance.unary, budget.work)
     did = rule(store)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import signal
 import sys
 import time
 from argparse import Namespace
@@ -13,7 +14,7 @@ from jwp_formats.problem import InfeasibleError
 
 from ..settings import Settings, settings_from
 from ..solving import handover
-from ..solving.events import Record
+from ..solving.events import Event, Read, Record
 from ..solving.jobs import Job
 from ..solving.pipeline import parse, run_job
 from ..system.files import read_source, write_outputs
@@ -23,15 +24,20 @@ from . import blaming, check_outputs, conclude, display_name, warn
 def preprocess(arguments: Namespace) -> int:
     path = arguments.file
     check_outputs([arguments.output, arguments.map], [path])
+    job, signals = Job(os.path.basename(path), path, settings_from(vars(arguments)), "preprocess"), []
+
+    def catch_once_read(event: Event) -> None:
+        """Until then there is nothing to write, and SIGTERM ends the command."""
+        if isinstance(event, Read):
+            signal.signal(signal.SIGTERM, lambda number, _: signals.append(number))
+
     with blaming(path):
-        record = run_job(Job(os.path.basename(path), path, settings_from(vars(arguments)), "preprocess"))
+        record = run_job(job, catch_once_read, lambda: bool(signals))
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
     assert record.forwarded is not None
-    report = record.report
-    warn(path, report["warnings"])
+    warn(path, record.report["warnings"])
     write_outputs({arguments.map: record.forwarded.map, arguments.output: record.forwarded.rest})
-    left = report["parts"][-1]["variables"] if report["status"] == "forwarded" else 0
-    summary = f"{left} variables are left" if left else f"nothing is left to solve ({report['status']})"
-    print(f"jwp: {summary}", file=sys.stderr)
+    print(f"jwp: {record.forwarded.summary}", file=sys.stderr)
     return 0
 
 

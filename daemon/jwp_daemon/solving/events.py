@@ -56,6 +56,7 @@ class Surveyed(NamedTuple):
 class Forwarded(NamedTuple):
     rest: bytes
     map: bytes
+    summary: str  # one line on what was removed
 
 
 class Finished(NamedTuple):

@@ -2,11 +2,16 @@
 
 from __future__ import annotations
 
+import math
+import time
+from collections.abc import Callable
+from contextlib import suppress
+
 import numpy as np
 
 from jwp_core.flow.laminar import InternalError, Optimum
 from jwp_core.model.components import find_components
-from jwp_core.model.instance import empty_instance
+from jwp_core.model.instance import Instance, empty_instance
 from jwp_core.model.normal import normalise
 from jwp_core.model.ragged import Array
 from jwp_core.model.undo import lift
@@ -14,7 +19,7 @@ from jwp_core.recognise.relaxation import relax
 from jwp_core.reduction import Reduction
 from jwp_core.search.local_search import LocalSearch
 from jwp_formats.answers import read_answer
-from jwp_formats.encoding import encode, tagged
+from jwp_formats.encoding import encode, shrink_as_clauses, tagged
 from jwp_formats.errors import InputError
 from jwp_formats.legend import PLAIN, Legend
 from jwp_formats.limits import DEFAULT_LIMITS
@@ -24,7 +29,7 @@ from jwp_formats.reader import read_problem
 from jwp_formats.unpack import unpack
 from jwp_formats.wcnf import Formula, write_wcnf
 
-from ..settings import Failure
+from ..settings import Failure, Settings
 from ..system.files import read_source
 from .events import Bounded, Digested, Emit, Finished, Forwarded, Improved, Read, Record, Reduced, Routed, Warned
 from .findings import conclude, solved_parts
@@ -33,23 +38,31 @@ from .judging import Verdict, judge
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
 TAG_BYTES = 6
+WRITTEN_BYTES_PER_SECOND = 15_000_000
+MOST_GROWTH = 1.25
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
 
 
-def hand_over(job: Job, data: bytes, problem: Problem, reduction: Reduction, record: Record, emit: Emit) -> Finished:
+def clock(job: Job, started: float, size: int, hurry: Callable[[], bool]) -> Callable[[], float]:
+    """The seconds that are left for reducing, if writing a rest and a map for `size` bytes is to end in time."""
+    deadline = started + (job.settings.time_limit or math.inf) - job.spent - size / WRITTEN_BYTES_PER_SECOND
+    return lambda: 0 if hurry() else deadline - time.monotonic()
+
+
+def hand_over(
+    job: Job, data: bytes, problem: Problem, seconds_left: Callable[[], float], record: Record, emit: Emit
+) -> Finished:
     """The status is `forwarded` unless nothing is left to solve. `record` follows what is emitted."""
-    settings, ending = job.settings, Finished("forwarded")
-    if not reduction.finished:
-        outcome = relax(reduction.rest).outcome
-        if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
-            emit(Bounded(max(outcome.cost, reduction.lower)))
-        else:
-            reduction.refute(None if isinstance(outcome, Optimum) else outcome)
+    settings, ending, instance = job.settings, Finished("forwarded"), problem.instance()
+    reduction = _smallest_rest(instance, settings, seconds_left)
+    emit(Reduced(dict(+reduction.statistics), reduction.account()))
     if reduction.finished:
+        emit(Routed(solved_parts(reduction)))
         ending, rest = conclude(problem, reduction, emit), empty_instance(reduction.rest.constant, reduction.rest.bound)
     else:
-        rest = reduction.rest
-        open_part = {"route": "backend", "components": find_components(rest).total, "variables": rest.variable_count}
+        rest, left = reduction.rest, reduction.before_restating or reduction.rest
+        open_part = {"route": "backend", "components": find_components(left).total, "variables": left.variable_count}
+        emit(Bounded(max(reduction.lower, rest.constant)))
         emit(Routed([*solved_parts(reduction), open_part | {"backend": "external"}]))
     report = record.report | {"status": ending.status, "conflict": ending.conflict}
     report["lower_bound"] = record.lower_bound
@@ -64,8 +77,50 @@ def hand_over(job: Job, data: bytes, problem: Problem, reduction: Reduction, rec
     plan = Map(
         job.name, data, problem.format, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound
     )
-    emit(Forwarded(text, write_map(plan)))
+    emit(Forwarded(text, write_map(plan), _summary(problem, reduction, encoding.formula, ending)))
     return ending
+
+
+def _smallest_rest(instance: Instance, settings: Settings, seconds_left: Callable[[], float]) -> Reduction:
+    """Counts and tables can take more clauses than the file spent on them. Then it starts again without."""
+
+    def reduced(*without: str) -> Reduction:
+        without += settings.without
+        reduction = Reduction(
+            instance, settings.engine, without=without, memory=settings.spare_bytes, seconds_left=seconds_left
+        ).run()
+        if not reduction.finished and seconds_left() > 0:
+            outcome = relax(reduction.rest).outcome
+            if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
+                reduction.lower = max(outcome.cost, reduction.lower)
+            else:
+                reduction.refute(None if isinstance(outcome, Optimum) else outcome)
+        shrink_as_clauses(reduction, settings.limits)
+        return reduction
+
+    if not instance.is_clausal:
+        return reduced()
+    lower = 0
+    with suppress(InputError):  # too many clauses for the limits
+        first = reduced()
+        rest, lower = first.rest, first.lower
+        literals = rest.literal_count if rest.is_clausal else len(encode(rest, settings.limits).formula.clauses.items)
+        if first.finished or literals <= MOST_GROWTH * instance.literal_count:
+            return first
+    second = reduced("counts", "fringe")
+    second.lower = max(second.lower, lower)
+    return second
+
+
+def _summary(problem: Problem, reduction: Reduction, rest: Formula, ending: Finished) -> str:
+    kind = "clauses" if problem.format == "wcnf" else "cost functions"
+    given = f"of {problem.variable_count} variables and {problem.term_count} {kind}"
+    if reduction.finished:
+        return f"{given}, nothing is left to solve ({ending.status})"
+    left = f"{given}, {rest.variable_count} variables and {rest.term_count} clauses are left"
+    removers = sorted((-record.terms, name) for name, record in reduction.records.items() if record.terms > 0)
+    most = f"; most were removed by {', '.join(name for _, name in removers[:3])}" if removers else ""
+    return left + most + "; it stopped early" * reduction.cut_short
 
 
 def open_map(data: bytes) -> Map:

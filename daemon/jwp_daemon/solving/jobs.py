@@ -134,7 +134,7 @@ class Run:
             model = None
             withdraw(report)
         report["seconds"]["total"] = round(time.monotonic() - self.started, 4)
-        rest, plan = self.record.forwarded or (None, None)
+        rest, plan, _ = self.record.forwarded or (None, None, None)
         self.outcome = Outcome(report, model, rest, plan, death)
         return self.outcome
 

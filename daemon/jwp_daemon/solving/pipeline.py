@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 
 from jwp_core.reduction import Reduction
@@ -16,8 +17,8 @@ from .findings import conclude, solved_parts
 from .jobs import Job
 
 
-def run_job(job: Job, tell: Emit = lambda _: None) -> Record:
-    """Tells events as it goes, the last of them `Finished`, and returns their sum."""
+def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = lambda: False) -> Record:
+    """Tells events as it goes, the last of them `Finished`, and returns their sum. `hurry` cuts a preprocess short."""
     record = Record(job.name)
 
     def emit(event: Event) -> None:
@@ -25,11 +26,11 @@ def run_job(job: Job, tell: Emit = lambda _: None) -> Record:
         tell(event)
 
     with ExitStack() as afterwards:
-        emit(_work(job, record, emit, afterwards))
+        emit(_work(job, record, emit, afterwards, hurry))
     return record
 
 
-def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack) -> Finished:
+def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Callable[[], bool]) -> Finished:
     settings, started = job.settings, time.monotonic()
     emit(Stage("reading"))
     data = read_source(job.source, settings, untrusted=job.untrusted_path)
@@ -46,14 +47,14 @@ def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack) -> Finish
 
         emit(Surveyed(survey(problem, settings)))
         return Finished("unknown")
+    if job.task == "preprocess":
+        from .handover import clock, hand_over
+
+        return hand_over(job, data, problem, clock(job, started, len(data), hurry), record, emit)
     reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
     reduction.run()
     emit(Reduced(dict(+reduction.statistics), reduction.account()))
     emit(Routed(solved_parts(reduction)))
-    if job.task == "preprocess":
-        from .handover import hand_over
-
-        return hand_over(job, data, problem, reduction, record, emit)
     if reduction.finished:
         return conclude(problem, reduction, emit)
 

@@ -12,7 +12,7 @@ import time
 from collections import deque
 
 from jwp_formats.answers import Answer
-from jwp_formats.encoding import Encoding, encode
+from jwp_formats.encoding import Encoding, encode_shrunk
 from jwp_formats.errors import InputError, printable
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.wcnf import write_wcnf
@@ -31,7 +31,7 @@ _COMPLAINT = re.compile(rb"(?i)error|fail|invalid|expected|unsupported|cannot|co
 
 def race(task: Task, tell: Tell) -> None:
     (piece,), settings = task.pieces, task.settings
-    encoding = encode(piece, settings.limits)
+    encoding = encode_shrunk(piece, settings.limits, settings.without, settings.spare_bytes)
     path = _neutral(task.scratch_file("rest.wcnf", write_wcnf(encoding.formula, settings.solver_format)))
     program = Program([word.replace("{}", path) for word in settings.solver_cmd or ()])
     signal.signal(signal.SIGTERM, lambda *_: program.terminate())  # and we go on reading, for its last model

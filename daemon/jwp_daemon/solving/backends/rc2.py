@@ -11,7 +11,7 @@ from pysat.formula import WCNF
 
 from jwp_core.model.costs import BAN
 from jwp_core.model.ragged import Array
-from jwp_formats.encoding import encode
+from jwp_formats.encoding import encode_shrunk
 from jwp_formats.wcnf import Formula
 
 from . import Claim, Task, Tell, optimum
@@ -22,7 +22,7 @@ BOUND_EVERY_SECONDS = 0.02
 
 def race(task: Task, tell: Tell) -> None:
     for index, piece in task.open_pieces(tell):
-        encoding = encode(piece, task.settings.limits)
+        encoding = encode_shrunk(piece, task.settings.limits, task.settings.without, task.settings.spare_bytes)
 
         def tell_bound(cost: int, index: int = index, offset: int = encoding.offset) -> None:
             tell(Claim(index, lower=offset + cost))
