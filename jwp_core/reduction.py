@@ -181,6 +181,7 @@ class Reduction:
 
     def _budget_for(self, technique: Technique, instance: Instance) -> Budget:
         work = technique.work_per_volume * instance.volume + technique.free_work
+        work //= technique.fading ** self.records.get(technique.name, Record()).runs
         return self._budget._replace(work=int(min(work, max(0, self._seconds_left()) * WORK_PER_SECOND)))
 
     def _tally(self, results: list[tuple[Technique, Instance, int, Reduced]]) -> None:

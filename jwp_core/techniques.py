@@ -22,6 +22,7 @@ class Technique(NamedTuple):
     group: str | None = None  # another name by which it is switched off
     work_per_volume: int = 30
     free_work: int = 1_000_000  # on top of that, so that small instances are never cut short
+    fading: int = 1  # each run has this many times less work than the one before
 
 
 class Stage(NamedTuple):
@@ -36,7 +37,9 @@ class Stage(NamedTuple):
 _PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
 
 JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
-GADGETS = Technique("gadgets", "recognise.gadgets:replace_gadgets", None, "counts")
+GADGETS = Technique("gadgets", "counts.gadgets:replace_gadgets", None, "counts")
+ENCODINGS = Technique("encodings", "counts.encodings:replace_encodings", None, "counts", 12, 12_000_000, fading=5)
+SUBSETS = Technique("subsets", "counts.subsets:replace_subsets", None, "counts")
 CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, **_PLACING)
 CUT = Technique("cut", "exact.cut:solve_by_cut", "cut", None, 200, 30_000_000)
 LONG_CUT = CUT._replace(work_per_volume=5000, free_work=1_000_000_000)  # long thin networks suit elimination better
@@ -59,7 +62,7 @@ VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presol
 
 # The exact routes see the instance as written first, so what follows can only add to what they solve.
 STAGES = (
-    Stage((JWP, GADGETS, CROSS_FREE)),
+    Stage((JWP, CROSS_FREE, GADGETS, ENCODINGS, SUBSETS, CROSS_FREE)),
     Stage((FLOW_BOUND,)),
     Stage((CUT,)),
     Stage((PROPAGATION, EQUIVALENCE, SUBSUMPTION), rounds=4, keep_if="recognise.relaxation:keeps_structure"),
@@ -88,6 +91,7 @@ ROUTES = ("presolve", "jwp", "cross-free", "cut", "elimination", "branch")  # as
 # Maps store undo steps under these names, so a name never changes its meaning.
 STEP_KINDS = {
     "shrink": "model.undo:Step",
+    "extension": "counts.extension:Extension",
     "lookups": "exact.lookups:Lookups",
     "repair": "presolve.repairs:Repairs",
     "decode": "model.decoding:Decoding",

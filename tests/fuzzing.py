@@ -17,6 +17,7 @@ from math import inf
 from pathlib import Path
 
 from commands import lines, wcnf_text
+from encoders import ENCODERS
 from jwp_core.flow.laminar import InternalError
 from jwp_core.reduction import Reduction
 from jwp_daemon.settings import Failure, Settings
@@ -126,6 +127,9 @@ def handed_over(seed):
     )
     if seed % 4 == 3:
         job = Job("a.wcnf", wcnf_text(core_with_a_fringe(rng)), Settings())
+    if seed % 8 == 5:
+        counter = [(inf, clause) for clause in ENCODERS["mtotalizer"](range(1, 9), 2, 4, 8)]
+        job = job._replace(source=wcnf_text(counter + clauses[:40]))
     packed = run_job(job._replace(task="preprocess")).forwarded.map
     formula = read_map(packed).encoding.formula
     truth, cost = rc2.solve(formula, lambda _: None)

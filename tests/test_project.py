@@ -16,7 +16,7 @@ SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools
 # From low to high. A package's own modules stand above all that are listed for it.
 LAYERS = {
     "": ["jwp_core", "jwp_formats", "jwp_daemon", "jwp"],
-    "jwp_core": ["model", "flow", "paper", "recognise", "presolve", "exact", "search"],
+    "jwp_core": ["model", "flow", "paper", "recognise", "presolve", "counts", "exact", "search"],
     "jwp_daemon": ["settings", "system", "solving", "service", "commands"],
 }
 ALWAYS_LOADED = {"os", "sys", "re", "time", "math", "typing", "collections", "contextlib", "functools", "itertools"}

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
+
 from ..flow.laminar import Overload
 from ..model.components import find_components
 from ..model.instance import Instance
+from ..model.ragged import Array
 from ..model.technique import Budget, Reduced, refuted
 from ..recognise.cross_free import family_of
 from ..recognise.overload import explain_family
@@ -12,7 +15,10 @@ from .parts import intersect_on, share_of, without_solved
 
 
 def solve_cross_free(instance: Instance, budget: Budget) -> Reduced | None:
-    components, family = find_components(instance), budget.reuse(family_of, instance)
+    components = find_components(instance)
+    if components.holding(_crowded(instance)).all():
+        return None
+    family = budget.reuse(family_of, instance)
     good = ~components.holding(family.sets.heads[~family.placed])
     if not good.any():
         return None
@@ -25,3 +31,12 @@ def solve_cross_free(instance: Instance, budget: Budget) -> Reduced | None:
     else:
         reduced = without_solved(family.instance, outcome, points)
     return reduced._replace(shares=[share_of("cross-free", components, good)], notes={"flow": (family, sets)})
+
+
+def _crowded(instance: Instance) -> Array:
+    """Points that are in no flow, found at once.
+
+    Nogoods of one size never nest, so a point lies in at most two of them: one as it is, and one mirrored.
+    """
+    sizes = instance.nogoods.sizes
+    return np.flatnonzero(np.bincount(instance.nogoods.items[(sizes == 3).repeat(sizes)]) > 2)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from operator import itemgetter
+from typing import NamedTuple
+
 import numpy as np
 
 from ..flow.laminar import Overload
@@ -10,9 +13,17 @@ from ..model import _graphs
 from ..model.conflict import NO_VALUE_LEFT, Conflict, plain_conflict
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Indexes, Mask, Ragged, mask_of
+from ..model.ragged import Array, Indexes, Mask, Ragged, mask_of
 from ..paper.clusters import Clusters, as_laminar
 from .cross_free import Family
+
+
+class _Reading(NamedTuple):
+    needing: Ragged
+    need: int
+    allowing: Ragged
+    room: int
+    clauses: bool  # whether each needing set is one
 
 
 def explain_clusters(instance: Instance, clusters: Clusters, overload: Overload) -> Conflict:
@@ -36,10 +47,33 @@ def explain_family(family: Family, nodes: Indexes, overload: Overload) -> Confli
     written = limited.take(clauses)
     needing = Ragged.joined([written.with_items(instance.opposite[written.items]), required])
     need, room = len(written) + int(needed.sum()), int(allowed[~clauses].sum())
-    return explain(instance, needing, need, limited.take(~clauses), room, clauses=not len(required))
+    as_clauses = not len(required) or (instance.is_boolean and bool((needed == 1).all()))
+    readings = [_Reading(needing, need, limited.take(~clauses), room, as_clauses)]
+    if instance.is_boolean:
+        # Counts may be stored on either sign of their literals, and the flow's own orientation fits them together.
+        sets, limits = Ragged.joined([limited, required]), np.append(allowed, required.sizes - needed)
+        points = np.append(limited.items, required.items ^ 1)
+        is_upper = mask_of(at_most, len(family.sets))
+        side = np.append(is_upper[upper], is_upper[lower])
+        readings += sorted((_read(sets.with_items(points), limits, some) for some in (side, ~side)), key=itemgetter(1))
+    return explain(instance, *next((some for some in readings if _is_a_proof(instance, some)), readings[0]))
 
 
-def explain(instance: Instance, needing: Ragged, need: int, allowing: Ragged, room: int, *, clauses: bool) -> Conflict:
+def _read(sets: Ragged, limits: Array, allows: Mask) -> _Reading:
+    """Each set has at most so many of its points. Those that do not allow are read as needing the opposite ones."""
+    needing, needs = sets.with_items(sets.items ^ 1).take(~allows), (sets.sizes - limits)[~allows]
+    return _Reading(needing, int(needs.sum()), sets.take(allows), int(limits[allows].sum()), bool((needs == 1).all()))
+
+
+def _is_a_proof(instance: Instance, reading: _Reading) -> bool:
+    needing, need, allowing, room, _ = reading
+    outside = (instance.unary != BAN) & ~mask_of(allowing.items, instance.point_count)
+    return bool(
+        len(needing) and need > room and not outside[needing.items].any() and np.bincount(needing.items).max() == 1
+    )
+
+
+def explain(instance: Instance, needing: Ragged, need: int, allowing: Ragged, room: int, clauses: bool) -> Conflict:
     """Gives figures only after checking that they are a proof as they stand."""
     outside = (instance.unary != BAN) & ~mask_of(allowing.items, instance.point_count)
     allow = f"{_these(len(allowing), 'set')} allow{'s' * (len(allowing) == 1)} {room}"
@@ -47,7 +81,7 @@ def explain(instance: Instance, needing: Ragged, need: int, allowing: Ragged, ro
         confined = int((~instance.touched_by(np.flatnonzero(outside))).sum())
         if len(allowing) and confined > room:
             return Conflict(f"{_these(confined, 'variable')} need {confined} places and {allow}", needing, allowing)
-    elif need > room and not outside[needing.items].any() and np.bincount(needing.items).max() == 1:
+    elif _is_a_proof(instance, _Reading(needing, need, allowing, room, clauses)):
         kind, things = ("clause", "true literals") if clauses else ("set", "values")
         asks = f"{_these(len(needing), kind)} need{'s' * (len(needing) == 1)} {need} {things}"
         return Conflict(f"{asks} and {allow}", needing, allowing)

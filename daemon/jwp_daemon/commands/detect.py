@@ -75,6 +75,8 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
     yield "Minimum cut as written: " + ("yes" if found["cut"] else f"no. {_why_no_cut(**found['cut_witness'])}")
     if found["presolve"]:
         yield "Presolve: " + ", ".join(f"{key.replace('_', ' ')} {count}" for key, count in found["presolve"].items())
+    if found["counts"]:
+        yield _counts(found)
     if found["flow_sets"]:
         yield f"{_sets(found['flow_sets'])}: a flow"
     if rest := found["rest"]:
@@ -92,6 +94,18 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
         size = f"{_counted(part['variables'], 'variable')}"
         size += f" in {_counted(part['components'], 'component')}" * bool(part["components"])
         yield f"Route {part['route']}: {size}, {_ROUTES[part['route']]}"
+
+
+def _counts(found: Survey) -> str:
+    kinds = [f"{number:,} {kind}" for kind, number in found["count_kinds"].items()]
+    kinds[MOST_LISTED:] = [f"{sum([*found['count_kinds'].values()][MOST_LISTED:]):,} other"] * (
+        len(kinds) > MOST_LISTED
+    )
+    listed = " and ".join(filter(None, [", ".join(kinds[:-1]), kinds[-1]]))
+    in_flow = found["counts_in_flow"]
+    fate = "a flow" if in_flow == found["counts"] else f"{in_flow:,} are a flow" if in_flow else "the file is no flow"
+    where = f"{found['count_variables']:,} of {found['variables']:,} variables"
+    return f"{listed} count{'s' * (found['counts'] != 1)} on {where}: {fate}"
 
 
 def _width(width: int | None, price: dict[str, int] | None) -> str:

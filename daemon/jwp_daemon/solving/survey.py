@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 
+from jwp_core.counts.census import Census
 from jwp_core.exact.elimination import least_width, quote
 from jwp_core.flow.laminar import Optimum
 from jwp_core.model.components import split_into_pieces
@@ -34,11 +35,14 @@ Survey = dict[str, Any]
 
 def survey(problem: Problem, settings: Settings) -> Survey:
     instance, in_flows = problem.instance(), Counter[str]()
-    verdict = check_jwp(instance)
+    verdict, counts = check_jwp(instance), Census()
 
     def hear(topic: str, note: Any, steps: Sequence[Undo]) -> None:
         if topic == "flow":
             in_flows.update(_kinds(problem, *note))
+            counts.note_flow(note[0], note[1], steps)
+        elif topic == "counts":
+            counts.note_counts(note[0], [*steps, *note[1]])
 
     reduction = Reduction(instance, without=settings.without, memory=settings.spare_bytes, on_note=hear).run()
     witness = _witness(problem, verdict)
@@ -54,6 +58,7 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         "witness": None if verdict.jwp else witness,
         "z_witness": witness if verdict.jwp else None,
         **_cut(problem),
+        **counts.summary(),
         "flow_sets": dict(+in_flows),
         "presolve": dict(+reduction.statistics),
         "techniques": reduction.account(),

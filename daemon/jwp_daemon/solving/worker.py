@@ -11,6 +11,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from importlib import import_module
 
+from jwp_core.techniques import TECHNIQUES
 from jwp_formats.errors import InputError, printable
 
 from ..settings import Failure
@@ -21,13 +22,8 @@ from .jobs import Job
 
 _PRELOADED = (
     *("jwp_daemon.solving.race", "jwp_daemon.solving.backends.own", "jwp_daemon.solving.backends.rc2"),
-    *(
-        "jwp_core.recognise.gadgets",
-        "jwp_core.presolve.minima",
-        "jwp_core.presolve.propagation",
-        "jwp_formats.wcsp",
-        "hashlib",
-    ),
+    *(f"jwp_core.{technique.function.partition(':')[0]}" for technique in TECHNIQUES),
+    *("jwp_formats.wcsp", "hashlib"),
 )
 _SHORTAGES = (errno.ENOMEM, errno.EAGAIN, errno.EMFILE, errno.ENFILE)
 

@@ -1,4 +1,6 @@
-"""Sees through at-most-one encodings such as the sequential counter and the bitwise one.
+"""The fast way through at-most-one encodings in binary clauses, for files that have few other helpers.
+
+It needs no guess and treats all gadgets at once, where `encodings.py` takes its blocks one by one.
 
 An *auxiliary* variable is two-valued, costs nothing and occurs only in hard pairs. A *gadget* is a
 connected group of them, or several groups with one *boundary*: the other points in their pairs.
@@ -20,6 +22,7 @@ from ..model.ragged import Array, Indexes, Mask, Ragged, ranks_within
 from ..model.technique import Budget, Reduced
 from ..model.undo import Choices, shrink
 from . import _gadgets
+from .inputs import LONG, certain_inputs, priced
 
 LARGEST_BOUNDARY = 2**17
 
@@ -50,10 +53,9 @@ def replace_gadgets(instance: Instance, budget: Budget) -> Reduced | None:
     entries = Ragged.grouped(gadget_of[banned], np.arange(len(banned)), count)
     ranks = ranks_within(boundaries.sizes)[place[entries.items]].astype(np.int32)
     found = _gadgets.all_conflict(entries.with_items(banned[entries.items]), ranks, implications, sizes, opposite)
-    if not found.any():
-        return None
-
     gone = auxiliary & found[gadget_of]
+    if not gone.any() or (instance.is_boolean and not _are_most_helpers(instance, gone)):
+        return None
     at_most_one = Ragged.from_matrix(np.zeros((int(found.sum()), 2), np.uint64))
     replaced = replace(
         instance,
@@ -62,7 +64,19 @@ def replace_gadgets(instance: Instance, budget: Budget) -> Reduced | None:
         constant=instance.constant + sum(instance.unary[gone][::2].tolist()),
     )
     rest, step = shrink(replaced, ~gone, np.zeros(0, np.int32), _choices(instance, gone, lateness))
-    return Reduced(rest, [step], {"at_most_one_encodings": len(at_most_one)})
+    return Reduced(
+        rest,
+        [step],
+        dict.fromkeys(("counts", "at_most_one_encodings"), len(at_most_one)),
+        notes={"counts": (rest, [step])},
+    )
+
+
+def _are_most_helpers(instance: Instance, gone: Mask) -> bool:
+    """Otherwise these gadgets may be scraps of larger encodings, which are better recognised whole."""
+    longer = instance.nogoods.take(instance.nogoods.sizes < LONG)
+    left = instance.touched_by(longer.items) & ~priced(instance) & ~certain_inputs(instance)
+    return bool(10 * np.count_nonzero(left) <= np.count_nonzero(gone) // 2)
 
 
 def _auxiliary_points(instance: Instance) -> Mask:
