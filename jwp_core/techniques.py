@@ -57,8 +57,8 @@ STRENGTHENING = Technique("strengthening", "presolve.strengthening:strengthen", 
 BLOCKED = Technique("blocked", "presolve.blocked:drop_blocked", "presolve", "presolve", 50)
 DOMINANCE = Technique("dominance", "presolve.dominance:fix_dominated", "presolve", "presolve", 50)
 RESOLUTION = Technique("resolution", "presolve.resolution:resolve_variables", "presolve", "presolve", 400)
-PROBING = Technique("probing", "presolve.probing:probe", "presolve", "presolve", 50, 3_000_000)
-VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presolve", "presolve", 50, 3_000_000)
+PROBING = Technique("probing", "presolve.probing:probe", "presolve", "presolve", 30, 8_000_000)
+VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presolve", "presolve", 30, 8_000_000)
 
 # The exact routes see the instance as written first, so what follows can only add to what they solve.
 STAGES = (

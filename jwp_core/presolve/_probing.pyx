@@ -36,6 +36,7 @@ def run(Store store):
                         is_twin[other >> 1] = True
                         append(store, &twins, literal)
                         append(store, &twins, other)
+                        trail.reward()
         trail.backtrack(root)
         while forced.size and store.constant != BAN:
             trail.learn(take_last(&forced))

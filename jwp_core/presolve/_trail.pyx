@@ -5,14 +5,23 @@ cimport cython
 from jwp_core.model._kernel cimport *
 from jwp_core.presolve._store cimport *
 
+cdef enum:
+    ADVANCE = 8  # one part in this many of the work is free to spend
+    REWARD = 5000
+
 
 @cython.final
 cdef class Trail:
-    """While it is in use, clauses of the store may be added and removed, but not shortened or settled."""
+    """While it is in use, clauses of the store may be added and removed, but not shortened or settled.
+
+    Propagation is dear and often finds nothing, so most of the store's work is held back until findings earn it.
+    """
 
     def __init__(self, Store store):
         cdef int32_t index
         self.store, self.ignored = store, -1
+        self.withheld = store.work - store.work // ADVANCE
+        store.work -= self.withheld
         self.watches = <List*>scratch(store.arena, store.literal_count, sizeof(List))
         self.is_true = <uint8_t*>scratch(store.arena, store.literal_count, 1)
         self.literals = store.allocate(store.literal_count // 2)
@@ -81,6 +90,11 @@ cdef class Trail:
             self.size -= 1
             self.is_true[self.literals[self.size]] = False
 
+    cdef void reward(self) noexcept:
+        cdef int64_t earned = min(self.withheld, <int64_t>REWARD)
+        self.withheld -= earned
+        self.store.work += earned
+
     cdef int learn(self, int32_t literal) except -1:
         """The hard clauses imply the literal. Nothing may be assumed."""
         cdef int32_t i, before = self.size
@@ -88,4 +102,5 @@ cdef class Trail:
             return self.store.add(NULL, 0, BAN)
         for i in range(before, self.size):
             self.store.charge(self.literals[i], BAN)
+            self.reward()
         return 0

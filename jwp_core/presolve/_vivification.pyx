@@ -36,9 +36,11 @@ def run(Store store):
         if is_implied and weight != BAN:
             store.remove(index)
             implied += 1
+            trail.reward()
         elif kept < size:
             store.remove(index)
             shortened += 1
+            trail.reward()
             if kept == 1 and weight == BAN:
                 trail.learn(literals[0])
             else:
