@@ -10,6 +10,8 @@ from jwp_formats.limits import DEFAULT_LIMITS, LARGEST_INDEX, Limits
 
 BACKEND_MODULES = {"rc2": "pysat", "toulbar2": "pytoulbar2", "cpsat": "ortools"}
 WATCH_TIME_LIMIT = 300.0
+_SECONDS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86400}
+_BYTES = {unit + tail: 1024**power for power, unit in enumerate("KMG", 1) for tail in ("", "B", "IB")}
 
 
 class Failure(Exception):
@@ -52,13 +54,36 @@ class Option(NamedTuple):
     help: str
 
 
-def _positive(text: str) -> float:
+def _amount(text: str, units: Mapping[str, float]) -> float | None:
+    digits = text.strip().rstrip("".join(units))
     try:
-        if 0 < (number := float(text)) < 1e12:
-            return number
-    except ValueError:
-        pass
-    raise ValueError(f"{text!r} is not a positive number")
+        number = float(digits) * units[text.strip()[len(digits) :]]
+    except (ValueError, KeyError):
+        return None
+    return number if number > 0 else None
+
+
+def _seconds(text: str) -> float:
+    if (number := _amount(text, _SECONDS)) and number < 1e12:
+        return number
+    raise ValueError(f"{text!r} is not a positive number of seconds, or a time like 90s, 5m, 2h or 7d")
+
+
+def _megabytes(text: str) -> float:
+    if (number := _amount(text.upper(), _BYTES | {"": 2**20})) and number < 1e18:
+        return number / 2**20
+    raise ValueError(f"{text!r} is not a positive number of MB, or a size like 500M or 4G")
+
+
+def _bytes(most: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not text[-1:].isalpha():
+            return _whole(most)(text)
+        if (number := _amount(text.upper(), _BYTES)) and 1 <= number <= most:
+            return int(number)
+        raise ValueError(f"{text!r} is not a size like 64K, 500M or 4G, of at most {most} bytes")
+
+    return parse
 
 
 def _whole(most: int) -> Callable[[str], int]:
@@ -107,19 +132,19 @@ def _address(text: str) -> str:
     return text.strip()
 
 
-def _limit(name: str, most: int, what: str) -> Option:
-    return Option(name, _whole(most), "N", f"{what} (default {getattr(DEFAULT_LIMITS, name)})")
+def _limit(name: str, most: int, what: str, kind: Callable[[int], Callable[[str], int]] = _whole) -> Option:
+    return Option(name, kind(most), "N", f"{what} (default {getattr(DEFAULT_LIMITS, name)})")
 
 
 READING = (
     Option("format", _one_of("wcnf", "wcsp", "cfn"), "wcnf|wcsp|cfn", "the format, instead of detecting it"),
     Option("lenient", None, "", "accept fewer clauses than the header promises, or a missing last 0, with a warning"),
-    _limit("max_bytes", 2**62, "largest file, unpacked"),
+    _limit("max_bytes", 2**62, "largest file, unpacked", _bytes),
     _limit("max_ratio", 2**62, "largest compression ratio past 64 MiB"),
     _limit("max_variables", LARGEST_INDEX, "most variables"),
     _limit("max_domain", LARGEST_INDEX, "most values of one variable"),
     _limit("max_expansion", LARGEST_INDEX, "most entries that domains, default costs and keywords may add"),
-    _limit("max_token", 2**20, "longest number or word"),
+    _limit("max_token", 2**20, "longest number or word", _bytes),
     _limit("max_nesting", 2**20, "deepest nesting of brackets"),
 )
 SWITCHING = (Option("without", _techniques, "LIST", f"switch techniques off, of {', '.join(SWITCHES)}"),)
@@ -128,18 +153,18 @@ REDUCING = (
     Option("engine", _one_of("flow", "exchange"), "flow|exchange", "the tuned intersection (default), or the paper's"),
     Option("solver_format", _one_of("new", "old"), "new|old", "WCNF dialect for other solvers (default new)"),
 )
-PREPROCESSING = (Option("time_limit", _positive, "SECONDS", "write the rest as it is after this wall time"), *REDUCING)
+PREPROCESSING = (Option("time_limit", _seconds, "SECONDS", "write the rest as it is after this wall time"), *REDUCING)
 SOLVING = (
-    Option("time_limit", _positive, "SECONDS", "wall time per instance (default: none for solve, 300 for watch)"),
-    Option("memory_limit", _positive, "MB", "memory per instance, all its processes together"),
+    Option("time_limit", _seconds, "SECONDS", "wall time per instance, like 90 or 5m (default: none; 300 for watch)"),
+    Option("memory_limit", _megabytes, "MB", "memory per instance, like 500 or 4G, all its processes together"),
     Option("backend", _backends, "LIST", "rc2, toulbar2, cpsat, several with commas, none, or auto (default)"),
     Option("solver_cmd", _command, "'PROG ARGS {}'", "an external MaxSAT solver instead; {} is its input file"),
 )
 WATCHING = (
     Option("once", None, "", "work off what is there, then exit"),
     Option("workers", _whole(4096), "N", "jobs at a time (default: one per core, at least 2)"),
-    Option("poll", _positive, "SECONDS", "scan this often and use no events, for network shares"),
-    Option("quiet_period", _positive, "SECONDS", "how long a file must rest when writers cannot be seen (default 5)"),
+    Option("poll", _seconds, "SECONDS", "scan this often and use no events, for network shares"),
+    Option("quiet_period", _seconds, "SECONDS", "how long a file must rest when writers cannot be seen (default 5)"),
     Option("forward", None, "", "put the hard rest in forward/ and wait for a solver's output there"),
     Option("scheduler", _address, "ADDRESS", "run jobs on this Dask cluster"),
 )

@@ -119,7 +119,7 @@ class Ticket:
     def publish(self) -> Report | None:
         """The report, unless the job has to run again."""
         assert self.outcome is not None
-        claim, (report, model, rest, plan, death) = self.claim, self.outcome
+        claim, (report, model, rest, plan, death, *_) = self.claim, self.outcome
         if not claim.has(JOURNAL):
             if self._has_changed():
                 log.warning("changed after it was claimed, so it will be solved again", file=self.name)

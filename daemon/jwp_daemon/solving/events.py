@@ -49,6 +49,21 @@ class Bounded(NamedTuple):
     lower_bound: int | None  # it can fall, when a back end is no longer believed
 
 
+class Kept(NamedTuple):
+    """A bound that may outlive this attempt, in the solvers' units."""
+
+    subject: str  # what it holds for: the file's digest, and how that was read
+    lower: int
+
+
+class Best(NamedTuple):
+    """What one attempt leaves to the next, which checks it."""
+
+    subject: str = ""
+    lower: int = 0
+    model: str | None = None
+
+
 class Surveyed(NamedTuple):
     survey: dict[str, Any]  # what `detect --json` prints
 
@@ -72,7 +87,7 @@ class Failed(NamedTuple):
 
 
 Progress: TypeAlias = Stage | Digested | Read | Warned | Reduced | Routed | Improved | Bounded | Surveyed | Forwarded
-Event: TypeAlias = Ready | Progress | Finished | Failed
+Event: TypeAlias = Ready | Progress | Kept | Finished | Failed
 Emit: TypeAlias = Callable[[Event], None]
 
 
@@ -89,6 +104,12 @@ class Record:
         self.survey: dict[str, Any] | None = None
         self.forwarded: Forwarded | None = None
         self.ending: Finished | Failed | None = None
+        self._kept: Kept | None = None
+
+    @property
+    def best(self) -> Best | None:
+        """None until the earlier attempt's has been checked."""
+        return self._kept and Best(*self._kept, self.model)
 
     def add(self, event: Event) -> None:
         report = self.report
@@ -112,6 +133,8 @@ class Record:
                 report["cost"], self.model = self.legend.total(event.cost), event.model
                 if self.legend.variables is not None:
                     report["assignment"] = self.legend.assignment(event.model)
+            case Kept():
+                self._kept = event
             case Surveyed():
                 self.survey = event.survey
             case Forwarded():

@@ -10,7 +10,7 @@ import os
 import signal
 import time
 from contextlib import suppress
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from jwp_formats.errors import printable
 from jwp_formats.report import Report, withdraw
@@ -18,7 +18,7 @@ from jwp_formats.report import Report, withdraw
 from ..settings import Settings
 from ..system.processes import EVICTION, Child, describe_exit
 from ..system.resources import branches_if_over
-from .events import Finished, Record
+from .events import Best, Finished, Record
 
 if TYPE_CHECKING:
     from jwp_formats.problem import Problem
@@ -32,7 +32,7 @@ class Job(NamedTuple):
     name: str
     source: str | bytes  # a path, "-" for standard input, or the content
     settings: Settings
-    task: str = "solve"  # or "detect", "preprocess", or "reconstruct", whose source is a map
+    task: str = "solve"  # or "detect", "preprocess", "reconstruct" (from a map), or "recall" (only check `best`)
     answer: str | bytes = b""  # the solver's output, to reconstruct: a path or the content
     answer_is_doubtful: bool = False  # the one that comes back may be meant for an earlier REST
     untrusted_path: bool = False  # never follow a link or wait on a pipe
@@ -40,6 +40,7 @@ class Job(NamedTuple):
     scratch: str = ""  # a folder that the worker may create; it is removed afterwards
     spent: float = 0.0  # seconds of the time limit that earlier attempts have used
     problem: Problem | None = None  # in place of an instance's file, which a map then lacks too
+    best: Best | None = None  # to go on from; with None, nothing is kept for a later attempt either
 
 
 class Outcome(NamedTuple):
@@ -48,13 +49,17 @@ class Outcome(NamedTuple):
     rest: bytes | None = None
     map: bytes | None = None
     death: str | None = None  # how the worker ended, if it did so unasked
+    best: Best | None = None
+    survey: dict[str, Any] | None = None
+    paused: bool = False  # it has made way for other jobs, and is to run again
 
 
 class Run:
     """One job in one worker. `record` holds what the worker has told so far."""
 
-    def __init__(self, job: Job, worker: Child) -> None:
-        self.job, self.worker = job, worker
+    def __init__(self, job: Job, worker: Child, *, reusable: bool = False) -> None:
+        """A `reusable` worker is left alive if it has taken a stop in good order."""
+        self.job, self.worker, self._reusable = job, worker, reusable
         self.record = Record(job.name)
         self.report = self.record.report
         self.started = time.monotonic()
@@ -70,8 +75,8 @@ class Run:
 
     def so_far(self) -> Outcome:
         """The best model yet, for whoever must answer if this machine is lost. It claims no proof."""
-        model = self.record.model
-        return Outcome(self.report | {"status": "unknown" if model is None else "satisfiable"}, model)
+        model, best = self.record.model, self.record.best
+        return Outcome(self.report | {"status": "unknown" if model is None else "satisfiable"}, model, best=best)
 
     def stop(self, reason: str) -> None:
         if self.stop_reason is None:
@@ -119,7 +124,8 @@ class Run:
 
     def _conclude(self, death: str | None) -> Outcome:
         report, model = self.report, self.record.model
-        if self.stop_reason or death:
+        in_order = isinstance(self.record.ending, Finished) and self.record.ending.terminated
+        if death or (self.stop_reason and not (in_order and self._reusable)):
             self.worker.end()
         self._remove_scratch()
         if not self.record.ending:
@@ -135,7 +141,7 @@ class Run:
             withdraw(report)
         report["seconds"]["total"] = round(time.monotonic() - self.started, 4)
         rest, plan, _ = self.record.forwarded or (None, None, None)
-        self.outcome = Outcome(report, model, rest, plan, death)
+        self.outcome = Outcome(report, model, rest, plan, death, self.record.best, self.record.survey)
         return self.outcome
 
     def _remove_scratch(self) -> None:

@@ -51,6 +51,21 @@ def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Ca
         from .handover import clock, hand_over
 
         return hand_over(job, data, problem, clock(job, started, len(data), hurry), record, emit)
+    if job.best is None:
+        return _solve(job, problem, emit, afterwards)
+
+    from .resuming import Resumption
+
+    earlier = Resumption(job, job.best, record.report["sha256"], problem, emit)
+    if job.task == "recall":
+        return earlier.conclude(Finished("unknown"))
+    return earlier.conclude(_solve(job, problem, earlier.emit, afterwards, (earlier.cost, earlier.lower)))
+
+
+def _solve(
+    job: Job, problem: Problem, emit: Emit, afterwards: ExitStack, earlier: tuple[int | None, int] = (None, 0)
+) -> Finished:
+    settings = job.settings
     reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
     reduction.run()
     emit(Reduced(dict(+reduction.statistics), reduction.account()))
@@ -62,6 +77,7 @@ def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Ca
 
     emit(Stage("searching"))
     race = Race(job, problem, reduction, emit)
+    race.go_on_from(*earlier)
     afterwards.callback(race.clear_away)  # the answer does not wait for that
     return race.run()
 

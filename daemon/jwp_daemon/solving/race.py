@@ -56,6 +56,10 @@ class Race:
         self._screening_ends = float("inf")
         self._out_of_cpu_time = False
 
+    def go_on_from(self, cost: int | None, lower: int) -> None:
+        """An earlier attempt's checked cost, and its bound."""
+        self.cost, self.board.earlier = cost, lower if lower < self.board.rest.bound else 0
+
     def run(self) -> Finished:
         """The racers are killed by then, but not yet gone: see `clear_away`."""
         self.emit(Routed(self._parts()))
@@ -88,9 +92,10 @@ class Race:
         return self._stop.signal is not None or self._out_of_cpu_time
 
     def _is_over(self) -> bool:
-        if all(racer.over for racer in self.racers) or (self.board.settled and not self._rests_on_external()):
+        settled = self.board.settled or self.cost == self.board.lower
+        if all(racer.over for racer in self.racers) or (settled and not self._rests_on_external()):
             return True
-        if not self.board.settled and not all(racer.over for racer in self.racers if racer.name in self.backends):
+        if not settled and not all(racer.over for racer in self.racers if racer.name in self.backends):
             return False
         if EXTERNAL in self.backends:
             self._screening_ends = min(self._screening_ends, time.monotonic() + SCREENING_SECONDS)
@@ -182,6 +187,8 @@ class Race:
                 self.cost = model.cost
             else:
                 model = None
+        if self.cost is not None and self.cost < board.earlier:
+            board.earlier = 0
         if self.cost is not None and self.cost < board.lower:
             for name in {name for bounds in board.bounds for name in bounds}:
                 board.discredit(name, "a lower bound")

@@ -20,6 +20,7 @@ class Scoreboard:
     def __init__(self, rest: Instance, pieces: list[Piece], floor: int = 0) -> None:
         """`floor` is a bound on the whole that was proved before the race."""
         self.rest, self.pieces, self.floor = rest, pieces, floor
+        self.earlier = 0  # a bound from an earlier race. It may be any racer's, so it falls with any
         self.states = mmap.mmap(-1, len(pieces))  # shared, so that racers skip what is settled
         self.values = np.zeros(rest.variable_count, np.int32)
         self.costs = [BAN] * len(pieces)
@@ -29,7 +30,7 @@ class Scoreboard:
 
     @property
     def lower(self) -> int:
-        return max(self.floor, self._summed)
+        return max(self.floor, self.earlier, self._summed)
 
     @property
     def upper(self) -> int | None:
@@ -64,7 +65,7 @@ class Scoreboard:
 
     def discredit(self, racer: str, claimed: str = "") -> None:
         warning = claimed and f"{racer} claimed {claimed} that a checked model contradicts, so it is not believed"
-        self.discredited[racer] = warning
+        self.discredited[racer], self.earlier = warning, 0
         for index, bounds in enumerate(self.bounds):
             bounds.pop(racer, None)
             self._mark(index)

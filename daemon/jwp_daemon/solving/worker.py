@@ -118,6 +118,7 @@ def serve(descriptor: int, prepare: Callable[[Job], None] = lambda _: None) -> N
         for job in jobs.receive():
             prepare(job)
             work_on(job, descriptor)
+            take_child_signals()  # after a stop, SIGTERM is ignored
 
 
 if __name__ == "__main__":
