@@ -69,7 +69,7 @@ class Reduction:
         self.statistics: Counter[str] = Counter()
         self.records: dict[str, Record] = {}
         self._version, self._versions = 0, 1  # each rest has a number
-        self._failed_on: dict[Technique, set[int]] = {}
+        self._failed_on: dict[tuple[str, int], int] = {}  # by technique and rest: the work that it had
         short = np.count_nonzero(instance.nogoods.sizes < 2)
         self.statistics["merged_or_void_clauses"] = max(0, instance.term_count - int(short) - self.rest.term_count)
 
@@ -155,17 +155,19 @@ class Reduction:
         self._tally(results)
 
     def _try(self, technique: Technique) -> Reduced | None:
-        failed_on = self._failed_on.setdefault(technique, set())
-        if self.finished or self._version in failed_on or {technique.name, technique.group} & self.without:
+        if self.finished or {technique.name, technique.group} & self.without:
             return None
         if self._seconds_left() <= 0:
             self.cut_short = True
             return None
+        attempt, budget = (technique.name, self._version), self._budget_for(technique, self.rest)
+        if budget.work <= self._failed_on.get(attempt, -1):
+            return None
         record, started = self.records.setdefault(technique.name, Record()), time.perf_counter()
-        reduced: Reduced | None = load(technique.function)(self.rest, self._budget_for(technique, self.rest))
+        reduced: Reduced | None = load(technique.function)(self.rest, budget)
         record.runs, record.seconds = record.runs + 1, record.seconds + time.perf_counter() - started
         if reduced is None or reduced.rest is self.rest:
-            failed_on.add(self._version)
+            self._failed_on[attempt] = budget.work
         if reduced is None:
             return None
         if not self.before_restating:

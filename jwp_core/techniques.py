@@ -51,6 +51,7 @@ SUBSUMPTION = Technique("subsumption", "presolve.subsumption:drop_subsumed", gro
 TABLE_MINIMA = Technique("table-minima", "presolve.minima:move_table_minima", None, "presolve")
 ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "presolve")
 ELIMINATION = Technique("elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000)
+SHORT_ELIMINATION = ELIMINATION._replace(work_per_volume=300, free_work=30_000_000)
 FRINGE = Technique("fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000)
 HARDENING = Technique("hardening", "presolve.hardening:harden", group="presolve", work_per_volume=10)
 STRENGTHENING = Technique("strengthening", "presolve.strengthening:strengthen", "presolve", "presolve", 100)
@@ -58,7 +59,7 @@ BLOCKED = Technique("blocked", "presolve.blocked:drop_blocked", "presolve", "pre
 DOMINANCE = Technique("dominance", "presolve.dominance:fix_dominated", "presolve", "presolve", 50)
 RESOLUTION = Technique("resolution", "presolve.resolution:resolve_variables", "presolve", "presolve", 400)
 PROBING = Technique("probing", "presolve.probing:probe", "presolve", "presolve", 30, 8_000_000)
-VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presolve", "presolve", 30, 8_000_000)
+VIVIFICATION = Technique("vivification", "presolve.vivification:vivify", "presolve", "presolve", 15, 5_000_000)
 
 # The exact routes see the instance as written first, so what follows can only add to what they solve.
 STAGES = (
@@ -82,7 +83,7 @@ SHRINKING = (
         keep_if="presolve.resolution:has_not_swollen",
         most_runs=1,
     ),
-    Stage((JWP, CROSS_FREE, CUT, ELIMINATION), most_runs=1),
+    Stage((JWP, CROSS_FREE, CUT, SHORT_ELIMINATION), most_runs=1),
 )
 TECHNIQUES = tuple(dict.fromkeys(technique for stage in STAGES + SHRINKING for technique in stage.techniques))
 SWITCHES = tuple(dict.fromkeys(name for row in TECHNIQUES for name in (row.group, row.name) if name))

@@ -98,6 +98,8 @@ def _dispatch(words: Sequence[str]) -> int:
         arguments = _parser(words[0] if words else None).parse_args(words)
     except SystemExit as ending:  # after the help or a usage error, which still have to be flushed
         return int(ending.code or 0)
+    if arguments.module == "toolchain":  # it works in this process
+        import_module(f"{__package__}.solving.worker").load_numpy()
     return int(getattr(import_module(f"{__package__}.commands.{arguments.module}"), arguments.command)(arguments))
 
 
