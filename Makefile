@@ -27,7 +27,7 @@ test-floors: $(FLOORS)/.installed
 
 $(FLOORS)/.installed: $(BUILD_INPUTS)
 	$(PYTHON) -m venv --clear $(FLOORS)
-	sed -n '/^dependencies/,/^dev /p' pyproject.toml | grep -v '^dev ' | grep -o '[A-Za-z0-9_-]*>=[^",]*' \
+	sed -n '/^dependencies/,/^dev /p' pyproject.toml | grep -v '^dev ' | grep -o '[A-Za-z0-9_-]*>=[^",;]*' \
 	| sed 's/>=/==/' > $(FLOORS)/floors.txt
 	$(FLOORS)/bin/python -m pip install -q -r $(FLOORS)/floors.txt -e . pytest pytest-xdist
 	touch $@
@@ -56,7 +56,7 @@ $(VENV)/.installed: $(BUILD_INPUTS) | $(BIN)/python
 	touch $@
 
 $(VENV)/.installed-dev: $(BUILD_INPUTS) | $(BIN)/python
-	$(BIN)/python -m pip install -q -e '.[dev,toulbar2,cpsat,plot,cluster]'
+	$(BIN)/python -m pip install -q -e '.[dev,all]'
 	$(BIN)/python -m compileall -q $(PACKAGES)
 	touch $@ $(VENV)/.installed
 

@@ -99,7 +99,7 @@ def optimum_of(problem):
     chosen, total = rest.first[:0], rest.constant
     if not reduction.finished:
         encoding = encode(rest)
-        truth, cost = rc2.solve(encoding.formula, lambda _: None)
+        truth, cost = rc2.solve(encoding.formula)
         if truth is None:
             return inf
         chosen, total = encoding.decode(truth), encoding.offset + cost

@@ -132,7 +132,7 @@ def handed_over(seed):
         job = job._replace(source=wcnf_text(counter + clauses[:40]))
     packed = run_job(job._replace(task="preprocess")).forwarded.map
     formula = read_map(packed).encoding.formula
-    truth, cost = rc2.solve(formula, lambda _: None)
+    truth, cost = rc2.solve(formula)
     literals = " ".join(str(v if value else -v) for v, value in enumerate(truth.tolist(), 1))
     return packed, lines(f"o {cost} / s OPTIMUM FOUND / v {literals if seed % 4 < 2 else formula.model_line(truth)}")
 

@@ -76,7 +76,7 @@ def test_a_wcsp_is_shrunk_as_clauses_and_reported_in_its_own_variables():
         sum(part["variables"] for part in record.report["parts"]) == 4 and "resolution" in record.report["techniques"]
     )
     rest = read_problem(record.forwarded.rest, "rest.wcnf")
-    output = f"s OPTIMUM FOUND\nv {rest.model_line(rc2.solve(rest, lambda _: None)[0])}\n".encode()
+    output = f"s OPTIMUM FOUND\nv {rest.model_line(rc2.solve(rest)[0])}\n".encode()
     report = run_job(Job("a.wcsp", record.forwarded.map, Settings(), "reconstruct", output)).report
     costs = (sum(table[3 * x[i] + x[j]] for (i, j), table in tables.items()) for x in product(range(3), repeat=4))
     assert (report["status"], report["cost"]) == ("optimal", min(costs))

@@ -66,7 +66,7 @@ def test_wcsp_and_the_encoding_keep_the_optimum():
         encoding = encode(instance)
         formula = encoding.formula
         assert formula.clauses.sizes.all() and formula.weights.all() and (formula.weights != BAN).any()
-        truth, cost = rc2.solve(formula, lambda _: None)
+        truth, cost = rc2.solve(formula)
         total = inf if truth is None or encoding.offset + cost >= model.bound else encoding.offset + cost
         assert total == model.optimum()
 
@@ -105,7 +105,7 @@ def test_a_map_and_an_answer_for_the_rest_give_the_optimum(monkeypatch):
         )
         plan, rest = read_map(result.forwarded.map), read_problem(result.forwarded.rest, "rest.wcnf")
         assert write_map(plan) == result.forwarded.map
-        truth, cost = rc2.solve(rest, lambda _: None)
+        truth, cost = rc2.solve(rest)
         output = "s UNSATISFIABLE" if truth is None else f"o {cost}\ns OPTIMUM FOUND\nv {rest.model_line(truth)}"
         final = run_job(Job("a.wcnf", result.forwarded.map, Settings(), "reconstruct", output.encode() + b"\n")).report
         assert {"optimal": final.get("cost"), "unsatisfiable": inf}[final["status"]] == from_clauses(

@@ -31,6 +31,8 @@ class Settings(NamedTuple):
     solver_format: str = "new"
     engine: str = "flow"
     without: tuple[str, ...] = ()
+    cores: int | None = None
+    seed: int = 1
 
     @property
     def spare_bytes(self) -> int:
@@ -86,10 +88,10 @@ def _bytes(most: int) -> Callable[[str], int]:
     return parse
 
 
-def _whole(most: int) -> Callable[[str], int]:
+def _whole(most: int, least: int = 1) -> Callable[[str], int]:
     def parse(text: str) -> int:
-        if not (text.isascii() and text.isdigit() and 0 < int(text) <= most):
-            raise ValueError(f"{text!r} is not a whole number from 1 to {most}")
+        if not (text.isascii() and text.isdigit() and least <= int(text) <= most):
+            raise ValueError(f"{text!r} is not a whole number from {least} to {most}")
         return int(text)
 
     return parse
@@ -159,6 +161,13 @@ SOLVING = (
     Option("memory_limit", _megabytes, "MB", "memory per instance, like 500 or 4G, all its processes together"),
     Option("backend", _backends, "LIST", "rc2, toulbar2, cpsat, several with commas, none, or auto (default)"),
     Option("solver_cmd", _command, "'PROG ARGS {}'", "an external MaxSAT solver instead; {} is its input file"),
+    Option("cores", _whole(4096), "N", "cores per instance (default: all that this process may use)"),
+    Option(
+        "seed",
+        _whole(2**31 - 1, least=0),
+        "N",
+        "of the searches, which then repeat as far as timing allows (default 1)",
+    ),
 )
 WATCHING = (
     Option("once", None, "", "work off what is there, then exit"),

@@ -75,6 +75,11 @@ class Brancher:
             self.lower, margin = self.cutoff, 2 * margin
         yield self._progress()
 
+    def learn(self, cost: int) -> None:
+        """Somebody has a solution of this cost, or BAN. Call it between two steps of `run`."""
+        if cost < self.upper:
+            self.upper, self.cutoff, self.solved = cost, min(self.cutoff, cost), True
+
     def _progress(self) -> Progress:
         found, self.found = self.found, None
         return Progress(BAN if self.lower >= self.upper and not self.solved else min(self.lower, self.upper), found)

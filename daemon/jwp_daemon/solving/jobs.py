@@ -120,6 +120,7 @@ class Run:
             self._evicted.update(pids := racers.pop().pids)
             with suppress(ProcessLookupError):
                 os.kill(pids[0], EVICTION)
+                os.kill(pids[0], signal.SIGCONT)  # it may be waiting for its turn
         return worker.size <= limit
 
     def _conclude(self, death: str | None) -> Outcome:

@@ -7,6 +7,7 @@ import time
 from typing import TYPE_CHECKING
 
 from jwp_core.model.components import split_into_pieces
+from jwp_core.model.costs import BAN
 from jwp_core.reduction import Reduction
 from jwp_formats.problem import Problem
 
@@ -16,6 +17,7 @@ from ..system.processes import (
     StopRequest,
     adopt_orphans,
     catching,
+    core_count,
     describe_exit,
     wait_for_children,
     wait_readable,
@@ -24,7 +26,8 @@ from .backends import CLOSED, OPEN, Claim, GaveUp, Message, Note, Screened, Task
 from .events import Bounded, Emit, Finished, Routed, Warned
 from .findings import checked_model, solved_parts, unsatisfiable
 from .jobs import OUT_OF_CPU_TIME, Job, over_memory_limit
-from .racers import EXTERNAL, OWN, SAT, Racer, cause_of, line_up
+from .racers import BRANCH, EXTERNAL, SAT, SEARCH, Racer, cause_of, line_up
+from .schedule import next_turn
 from .scoreboard import Scoreboard
 
 if TYPE_CHECKING:
@@ -34,6 +37,7 @@ TICK_SECONDS = 0.05
 LAST_WORDS_SECONDS = 0.45  # for an external solver that was sent SIGTERM
 SCREENING_SECONDS = 2.0  # the longest that its proof waits for a model of ours to contradict it
 STUCK_SECONDS = 1.0  # on a piece that another racer has closed
+FAIR_PART = 0.2
 ORPHAN_SECONDS = 1.0  # for what the racers started to follow them
 
 
@@ -44,8 +48,11 @@ class Race:
         pieces = split_into_pieces(rest, together=EXTERNAL in self.backends)
         self.board = Scoreboard(rest, pieces, max(rest.constant, reduction.lower))
         instances = [piece.instance for piece in pieces]
-        self.task = Task(instances, self.board.states, job.settings, job.scratch, alone=not self.backends)
-        self.racers = line_up(self.backends, rest, job.settings.without)
+        board, self.cores = self.board, job.settings.cores or core_count()
+        self.task = Task(instances, board.states, job.settings, job.scratch, not self.backends, board.incumbents)
+        self.racers = line_up(self.backends, rest, self.cores, job.settings.without)
+        self._started = self._turn_ends = time.monotonic()
+        self._ready: list[Racer] = []
         self.failures: list[str] = []  # they make an error, unless somebody finds a model
         self.conflict: Conflict | None = None
         self.cost: int | None = None  # of the model last sent
@@ -69,6 +76,7 @@ class Race:
                 while not self._is_cut_short and not self._is_over():
                     for racer in self.racers:
                         self._manage(racer)
+                    self._take_turns()
                     self._listen(self.racers, self._stop)
                     if time.monotonic() >= self._publish_at:
                         self._publish()
@@ -104,20 +112,34 @@ class Race:
         if not self.task.alone:  # every back end has failed, so our own search goes on as with none
             self.task = self.task._replace(alone=True)
             for racer in self.racers:
-                if racer.name == OWN and racer.child:
-                    self._start(racer)
+                if racer.name in (BRANCH, SEARCH):
+                    racer.reset()
         return False
 
     def _manage(self, racer: Racer) -> None:
         states, now = self.board.states, time.monotonic()
         if racer.name in self.board.discredited or (racer.name == SAT and states.find(bytes([OPEN]), 0) < 0):
             racer.end()
-        elif racer.child is None and not racer.over and now >= racer.start_at:
-            self._start(racer)
-        elif racer.child and racer.name not in (OWN, EXTERNAL) and racer.piece is not None:
+        elif racer.child and racer.name not in (BRANCH, SEARCH, EXTERNAL) and racer.piece is not None:
             done = states[racer.piece] != OPEN if racer.name == SAT else states[racer.piece] == CLOSED
             if done and now > racer.heard_at + STUCK_SECONDS:
+                racer.reset()
+
+    def _take_turns(self) -> None:
+        """A racer is started when its first turn comes. An external solver keeps a core to itself."""
+        now = time.monotonic() - self._started
+        ready = [racer for racer in self.racers if not racer.over and now >= racer.delay]
+        if ready == self._ready and time.monotonic() < self._turn_ends:
+            return
+        pausable = [racer.entrant for racer in ready if racer.name != EXTERNAL]
+        running, seconds = next_turn(pausable, max(1, self.cores - len(ready) + len(pausable)), now)
+        self._ready, self._turn_ends = ready, time.monotonic() + seconds
+        for racer in ready:
+            runs = racer.entrant in running or racer.name == EXTERNAL
+            if runs and racer.child is None:
                 self._start(racer)
+            else:
+                racer.let_run(runs)
 
     def _start(self, racer: Racer) -> None:
         others = [other.child.receiver.descriptor for other in self.racers if other.child and other is not racer]
@@ -129,7 +151,8 @@ class Race:
 
     def _listen(self, racers: list[Racer], *others: StopRequest) -> None:
         running = {racer.child.receiver: (racer, racer.child) for racer in racers if racer.child}
-        for receiver in wait_readable([*running, *others], TICK_SECONDS):
+        seconds = min(TICK_SECONDS, self._turn_ends - time.monotonic()) if others else TICK_SECONDS
+        for receiver in wait_readable([*running, *others], seconds):
             if receiver not in running:
                 continue
             racer, child = running[receiver]
@@ -161,7 +184,17 @@ class Race:
                     points = self.board.pieces[message.piece].points
                     self.conflict = self.reduction.in_original_points(message.conflict.renamed(points))
                 signalled = racer.name == EXTERNAL and self._is_cut_short
-                self.board.record(racer.name, message._replace(lower=0) if signalled else message)
+                self._record(racer, message._replace(lower=0) if signalled else message)
+
+    def _record(self, racer: Racer, claim: Claim) -> None:
+        """A better model is progress. A higher bound is, once it has closed a fair part of the gap."""
+        board, index = self.board, claim.piece
+        cost, lower = board.costs[index], max(board.bounds[index].values(), default=0)
+        board.record(racer.name, claim)
+        if claim.lower > lower and racer.name not in board.discredited:
+            racer.raised += claim.lower - lower
+        if board.costs[index] < cost or racer.raised > FAIR_PART * (cost - lower if cost < BAN else lower):
+            racer.entrant.progressed_at, racer.raised = time.monotonic() - self._started, 0
 
     def _hear_last_words(self) -> None:
         deadline = time.monotonic() + LAST_WORDS_SECONDS

@@ -5,40 +5,58 @@ from __future__ import annotations
 import os
 import signal
 import sys
-import time
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from importlib import import_module
 
 from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
 from jwp_formats.errors import InputError, printable
 
-from ..system.processes import STOP_SIGNALS, Child, core_count, send
+from ..system.processes import STOP_SIGNALS, Child, send
 from ..system.resources import is_out_of_memory, volunteer_for_oom_kill
 from .backends import GaveUp, MisreadError, Task
+from .schedule import Entrant
 
-OWN, SAT, EXTERNAL, ELIMINATION = "branch", "sat", "external", "elimination"
+BRANCH, SEARCH, SAT, EXTERNAL, ELIMINATION = "branch", "search", "sat", "external", "elimination"
 TINY_VOLUME = 1000
-_MODULES = {OWN: "own"}  # in backends/, where that is not the racer's name
+HEAD_START = 0.15  # seconds of a core
+LANE_DELAY, MOST_LANES = 0.3, 16  # further racers of one name cost a small job nothing
 # A solver that took a signal for an interrupt might pass its best model off as optimal. SIGXCPU just kills.
 _BLOCKED = tuple(number for number in STOP_SIGNALS if number != signal.SIGXCPU)
 
 
 class Racer:
-    def __init__(self, name: str, delay: float = 0, niceness: int = 0) -> None:
-        self.name, self.start_at, self.niceness = name, time.monotonic() + delay, niceness
-        self.module = f"{__package__}.backends.{_MODULES.get(name, name)}"
+    def __init__(self, name: str, entrant: Entrant, delay: float = 0, lane: int = 0) -> None:
+        self.name, self.entrant, self.delay, self.lane = name, entrant, delay, lane
+        self.module = f"{__package__}.backends.{name}"
         self.child: Child | None = None
         self.over = self.screened = False
         self.piece: int | None = None
         self.heard_at = 0.0
+        self.raised = 0  # the bound, since it last counted as progress
 
     def start(self, task: Task, unused: Iterable[int]) -> None:
-        """Anew, if it is running. It closes the `unused` descriptors, in case we may have only a few."""
+        """It closes the `unused` descriptors, in case we may have only a few."""
+        task = task._replace(lane=self.lane, width=self.entrant.width)
+        self.child = Child.fork(lambda descriptor: self._work(task, descriptor, unused), blocking=_BLOCKED)
+        if self.name != EXTERNAL:
+            # A group of its own, to be paused with its children. Else the kernel would hang up on ours when a shell
+            # that started jwp exits while a racer is paused.
+            with suppress(OSError):
+                os.setpgid(self.child.pid, 0)
+
+    def let_run(self, running: bool) -> None:
+        """Sent anew each turn, since others may have stopped or continued it."""
+        if self.child and self.name != EXTERNAL:
+            with suppress(OSError):
+                os.killpg(self.child.pid, signal.SIGCONT if running else signal.SIGSTOP)
+
+    def reset(self) -> None:
+        """If it has been started, it starts anew at its next turn."""
         if self.child:
             self.child.end()
         self.child = self.piece = None
-        self.child = Child.fork(lambda descriptor: self._work(task, descriptor, unused), blocking=_BLOCKED)
 
     def signal(self, number: int) -> None:
         if self.child:
@@ -52,7 +70,8 @@ class Racer:
         try:
             for other in unused:
                 os.close(other)
-            os.nice(self.niceness)
+            if self.name != EXTERNAL:
+                os.setpgid(0, 0)
             volunteer_for_oom_kill()
             silence = os.open(os.devnull, os.O_RDWR)
             for stream in (0, 1, 2):
@@ -69,8 +88,8 @@ def cause_of(error: Exception) -> str:
     return printable(cause or str(error) or type(error).__name__)
 
 
-def line_up(backends: list[str], rest: Instance, without: Collection[str] = ()) -> list[Racer]:
-    """Without a core each, the likeliest winner among the back ends gets a head start."""
+def line_up(backends: list[str], rest: Instance, cores: int, without: Collection[str] = ()) -> list[Racer]:
+    """The likeliest winner among the back ends gets a head start, and the first claim on spare time."""
     soft_pairs = int((rest.pair_weights != BAN).sum())
     if not rest.is_boolean:
         order = ["toulbar2", "cpsat", "rc2"]
@@ -79,11 +98,18 @@ def line_up(backends: list[str], rest: Instance, without: Collection[str] = ()) 
     else:
         order = ["rc2", "cpsat", "toulbar2"]
     ranked = sorted(backends, key=lambda name: order.index(name) if name in order else len(order))
-    if core_count() > len(ranked):
-        racers = [Racer(name, 0.05 * rank) for rank, name in enumerate(ranked)]
-    else:
-        racers = [Racer(name, max(0, 0.4 * rank - 0.2), 3 * rank) for rank, name in enumerate(ranked)]
-    racers += [Racer(ELIMINATION, 0.1 * bool(backends))] * (ELIMINATION not in without)
+    spare = max(0, cores - len(ranked) - 1)
+    lanes = min(spare // 3 if "cpsat" in ranked else spare, MOST_LANES)
+    racers = []
+    for rank, name in enumerate(ranked):
+        width = 1 if name != "cpsat" else cores if cores <= 2 else 1 + spare - lanes
+        entrant = Entrant(1, 0.05, True, width) if rank else Entrant(1.5, 0.2, True, width, HEAD_START)
+        racers.append(Racer(name, entrant, 0.1 * rank))
     # Starting a racer costs more than a back end that is already loaded needs for a tiny rest.
-    is_quick = rest.volume < TINY_VOLUME and backends and racers[0].module in sys.modules
-    return [*racers[:1], Racer(OWN, 0.04 if is_quick else 0), *racers[1:], *[Racer(SAT, 0.1)] * bool(backends)]
+    delay = 0.04 if rest.volume < TINY_VOLUME and backends and racers[0].module in sys.modules else 0
+    own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without) + [Racer(SEARCH, Entrant(1.5, 1), delay)]
+    late = [Racer(ELIMINATION, Entrant(1, 1), 0.1 * bool(backends))] * (ELIMINATION not in without)
+    late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
+    names = [SEARCH, "rc2" if "rc2" in ranked else SEARCH, *[SEARCH] * lanes][:lanes]
+    late += [Racer(name, Entrant(1, 0.3), LANE_DELAY, names[: k + 1].count(name)) for k, name in enumerate(names)]
+    return [*racers[:1], *own, *racers[1:], *late]

@@ -13,7 +13,9 @@ from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array
 
-from .backends import CLOSED, FEASIBLE, OPEN, Claim
+from .backends import CLOSED, FEASIBLE, OPEN, Claim, Incumbents
+
+_ROUTES: dict[str | None, str] = {"branch": "branch", "search": "branch", "elimination": "elimination"}
 
 
 class Scoreboard:
@@ -22,6 +24,12 @@ class Scoreboard:
         self.rest, self.pieces, self.floor = rest, pieces, floor
         self.earlier = 0  # a bound from an earlier race. It may be any racer's, so it falls with any
         self.states = mmap.mmap(-1, len(pieces))  # shared, so that racers skip what is settled
+        values = np.frombuffer(mmap.mmap(-1, 4 * rest.variable_count), np.int32)
+        self.incumbents = Incumbents(
+            np.frombuffer(mmap.mmap(-1, 8 * len(pieces)), np.uint64),
+            np.split(values, np.cumsum([len(piece.variables) for piece in pieces])[:-1]),
+        )
+        self.incumbents.costs[:] = BAN
         self.values = np.zeros(rest.variable_count, np.int32)
         self.costs = [BAN] * len(pieces)
         self.bounds: list[dict[str, int]] = [{} for _ in pieces]  # per racer
@@ -54,7 +62,8 @@ class Scoreboard:
             self._upper += cost - known * self.costs[index]
             self._without_model -= not known
             self.costs[index] = cost
-            self.values[piece.variables] = claim.chosen - piece.instance.first[:-1]
+            self.values[piece.variables] = self.incumbents.values[index][:] = claim.chosen - piece.instance.first[:-1]
+            self.incumbents.costs[index] = cost
         if claim.lower > self.bounds[index].get(racer, -1) and racer not in self.discredited:
             self._summed += max(0, claim.lower - self._lower(index))
             self.bounds[index][racer] = claim.lower
@@ -77,10 +86,10 @@ class Scoreboard:
         for index, (piece, bounds) in enumerate(zip(self.pieces, self.bounds)):
             decisive = bounds and (self.states[index] == CLOSED or self.settled)
             prover = max(bounds, key=bounds.__getitem__) if decisive else None
-            route = prover if prover in ("branch", "elimination") else "backend"
+            route = _ROUTES.get(prover, "backend")
             components[route] += piece.components
             variables[route] += len(piece.variables)
-            provers |= {prover} - {route, None}
+            provers |= {prover} - {*_ROUTES, None}
         names = {"backend": ",".join(sorted(map(str, provers)) or backends or ["none"])}
         return [
             {

@@ -21,7 +21,11 @@ from .events import Event, Failed, Ready
 from .jobs import Job
 
 _PRELOADED = (
-    *("jwp_daemon.solving.race", "jwp_daemon.solving.backends.own", "jwp_daemon.solving.backends.rc2"),
+    *(
+        "jwp_daemon.solving.race",
+        *(f"jwp_daemon.solving.backends.{name}" for name in ("branch", "search")),
+        "jwp_daemon.solving.backends.rc2",
+    ),
     *(f"jwp_core.{technique.function.partition(':')[0]}" for technique in TECHNIQUES),
     *("jwp_formats.wcsp", "hashlib"),
 )

@@ -11,7 +11,7 @@ import os
 from collections.abc import Callable, Iterator
 from typing import TYPE_CHECKING, NamedTuple, TypeAlias
 
-from jwp_core.model.costs import BAN
+from jwp_core.model.costs import BAN, Costs
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Indexes
 
@@ -34,7 +34,7 @@ class Claim(NamedTuple):
 
 
 class Screened(NamedTuple):
-    """Our own search has had its first try at every piece."""
+    """A racer of our own has had its first try at every piece."""
 
 
 class Note(NamedTuple):
@@ -56,12 +56,35 @@ Message: TypeAlias = Claim | Screened | Note | GaveUp
 Tell: TypeAlias = Callable[[Message], None]
 
 
+class Incumbents(NamedTuple):
+    """The best checked model of each piece, in memory that the referee shares with the racers."""
+
+    costs: Costs  # BAN while there is none
+    values: list[Indexes]
+
+
 class Task(NamedTuple):
     pieces: list[Instance]
     states: mmap.mmap  # per piece, kept up to date by the referee
     settings: Settings
     scratch: str
     alone: bool  # there is no back end, so our own search must end by itself
+    incumbents: Incumbents | None = None
+    lane: int = 0  # which of the racers of one name this is
+    width: int = 1  # how many cores it may use
+
+    def upper(self, index: int) -> int:
+        """Some solution of the piece costs this, unless it is BAN."""
+        return int(self.incumbents.costs[index]) if self.incumbents else BAN
+
+    def best(self, index: int) -> tuple[int, Indexes] | None:
+        """The best model that any racer has found, and its cost."""
+        if not self.incumbents or self.upper(index) == BAN:
+            return None
+        piece = self.pieces[index]
+        chosen = piece.first[:-1] + self.incumbents.values[index]
+        cost = piece.price(chosen)  # the referee may be halfway through writing it
+        return (cost, chosen) if cost < BAN else None
 
     def open_pieces(
         self, tell: Tell, obstacle: Callable[[Instance], str | None] = lambda _: None

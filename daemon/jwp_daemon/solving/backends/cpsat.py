@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+import os
+import threading
 from typing import Any
 
 import numpy as np
@@ -14,16 +16,25 @@ from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Indexes
 from jwp_core.recognise.cross_free import cover_by_cliques
 
-from ...system.processes import core_count
 from . import Claim, Task, Tell, beyond_floats, optimum
+
+FEWEST_WORKERS = 4  # fewer leave out the core and LP searches
 
 
 def race(task: Task, tell: Tell) -> None:
+    if task.width < FEWEST_WORKERS:
+        _keep_to(task.width)
     for index, piece in task.open_pieces(tell, beyond_floats):
-        _solve(index, piece, tell)
+        _solve(index, piece, task, tell)
 
 
-def _solve(index: int, piece: Instance, tell: Tell) -> None:
+def _keep_to(width: int) -> None:
+    """Its threads may be more than the cores that it is given."""
+    if hasattr(os, "sched_getaffinity") and len(allowed := sorted(os.sched_getaffinity(0))) > width:
+        os.sched_setaffinity(0, [allowed[(os.getpid() + k) % len(allowed)] for k in range(width)])
+
+
+def _solve(index: int, piece: Instance, task: Task, tell: Tell) -> None:
     model, literals, objective = _build(piece)
 
     def chosen(source: Any) -> Indexes:
@@ -31,10 +42,21 @@ def _solve(index: int, piece: Instance, tell: Tell) -> None:
 
     class Listener(cp_model.CpSolverSolutionCallback):
         def on_solution_callback(self) -> None:
-            tell(Claim(index, chosen(self), _safely_below(self.best_objective_bound)))
+            tell_progress(self.best_objective_bound, chosen(self))
+
+    if (upper := task.upper(index)) < BAN:
+        model.add(objective <= upper)
+    one_at_a_time, ceiling = threading.Lock(), min(piece.bound, piece.ceiling() + 1)
+
+    def tell_progress(bound: float, points: Indexes | None = None) -> None:
+        with one_at_a_time:
+            # On its way to INFEASIBLE, which is checked again below, the bound may pass every cost.
+            tell(Claim(index, points, lower if (lower := _safely_below(bound)) < ceiling else 0))
 
     solver = cp_model.CpSolver()
-    solver.parameters.num_workers = max(4, min(8, core_count() - 2))  # fewer leave out the core and LP searches
+    solver.best_bound_callback = tell_progress
+    solver.parameters.num_workers = max(FEWEST_WORKERS, task.width)
+    solver.parameters.random_seed = task.settings.seed
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
     # In 9.15 this part of presolve can remove the optimum (github.com/google/or-tools/issues/5293).

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import os
-
 import numpy as np
 
 from jwp_core.exact.elimination import quote, solve_quoted
@@ -15,7 +13,6 @@ from . import CLOSED, Claim, Screened, Task, Tell
 STEPS_PER_SECOND = 1e9
 # The work limit where there is no time limit, without and with a back end.
 LONE_SECONDS, RACING_SECONDS = 30, 600
-EAGER_SECONDS = 3  # longer work yields to the back ends
 RESTARTS = 8
 
 
@@ -23,16 +20,12 @@ def race(task: Task, tell: Tell) -> None:
     tell(Screened())  # nobody should wait for a first model from here
     memory = task.settings.spare_bytes
     work = STEPS_PER_SECOND * (task.settings.time_limit or (LONE_SECONDS if task.alone else RACING_SECONDS))
-    polite = task.alone
     for index, piece in enumerate(task.pieces):
         if task.states[index] == CLOSED:
             continue
         offer = quote(piece, memory, restarts=RESTARTS)
         if offer.memory.max() > memory or (price := offer.work.sum()) > work:
             continue
-        if not polite and price > EAGER_SECONDS * STEPS_PER_SECOND:
-            polite = True
-            os.nice(5)
         work -= price
         tell(Claim(index))
         rest, steps, *_ = solve_quoted(piece, offer, np.ones(len(offer.work), bool), memory)

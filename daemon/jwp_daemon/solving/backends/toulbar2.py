@@ -31,7 +31,8 @@ _READ, _ENDED, _FAILED = b"jwp: read ", b"jwp: complete ", b"jwp: failed "
 
 def race(task: Task, tell: Tell) -> None:
     for index, piece in task.open_pieces(tell, lambda piece: _obstacle(piece, task.settings)):
-        _follow(write_wcsp(piece, min(piece.bound, piece.ceiling() + 1)), index, piece, tell)
+        upper = max(1, task.upper(index))  # it looks only for what is better
+        _follow(write_wcsp(piece, min(piece.bound, piece.ceiling() + 1, upper)), index, piece, upper, tell)
 
 
 def _obstacle(piece: Instance, settings: Settings) -> str | None:
@@ -52,7 +53,7 @@ def _table_bytes(piece: Instance) -> float:
     return 8 * sum(float(piece.sizes[some].prod(axis=1, dtype=float).sum()) for some in scopes)
 
 
-def _follow(text: bytes, index: int, piece: Instance, tell: Tell) -> None:
+def _follow(text: bytes, index: int, piece: Instance, upper: int, tell: Tell) -> None:
     """toulbar2 has no callback and keeps global state, so it runs in a process whose output we read."""
     reading, writing = os.pipe()
     blocked = signal.pthread_sigmask(signal.SIG_BLOCK, ())
@@ -62,7 +63,7 @@ def _follow(text: bytes, index: int, piece: Instance, tell: Tell) -> None:
         stream.write(text)
     try:
         with open(child.receiver.descriptor, "rb", closefd=False) as output:
-            complete = _read_output(output, text, index, piece, tell)
+            complete = _read_output(output, text, index, piece, upper, tell)
     finally:
         code = child.end()
     if child.out_of_cpu_time:
@@ -71,7 +72,7 @@ def _follow(text: bytes, index: int, piece: Instance, tell: Tell) -> None:
         raise RuntimeError(f"it ended with {describe_exit(code)}")
 
 
-def _read_output(output: BinaryIO, text: bytes, index: int, piece: Instance, tell: Tell) -> bool:
+def _read_output(output: BinaryIO, text: bytes, index: int, piece: Instance, upper: int, tell: Tell) -> bool:
     header, sizes = re.split(rb"\n", text, maxsplit=2)[:2]
     best, announced, understood = BAN, False, False
     for line in output:
@@ -82,6 +83,8 @@ def _read_output(output: BinaryIO, text: bytes, index: int, piece: Instance, tel
             best = min(best, piece.price(chosen := piece.first[:-1] + values))
             tell(Claim(index, chosen))
         announced = line.startswith(b"New solution:")
+        if understood and (gap := re.match(rb"Optimality gap: \[(\d+), (\d+)\]", line)) and int(gap[1]) < int(gap[2]):
+            tell(Claim(index, lower=int(gap[1])))
         if line.startswith(_FAILED):
             raise RuntimeError(line.removeprefix(_FAILED).decode().strip())
         counts = re.match(rb"Read (\d+) variables, with \d+ values at most, and (\d+) cost", line)
@@ -95,7 +98,7 @@ def _read_output(output: BinaryIO, text: bytes, index: int, piece: Instance, tel
             claimed = line.split()[-1]
             if (BAN if claimed == b"none" else int(claimed)) != best:
                 raise MisreadError(f"it claims the optimum {claimed.decode()}, which is not its model's cost")
-            tell(Claim(index, lower=best))
+            tell(Claim(index, lower=min(best, upper)))
             return True
     return False
 
