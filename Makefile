@@ -8,7 +8,7 @@ FLOOR_TESTS ?= -n auto --maxprocesses 4
 BIN := $(VENV)/bin
 BUILD_INPUTS := pyproject.toml setup.py $(shell find jwp_core formats -name '*.pyx' -o -name '*.pxd')
 PACKAGES := jwp_core formats daemon
-PARSERS := wcnf wcsp answers maps
+PARSERS := wcnf wcsp cfn plus answers maps
 
 .PHONY: demo test test-floors bench fuzz clean
 

@@ -16,6 +16,8 @@ from functools import cache
 from math import inf
 from pathlib import Path
 
+import cardinality_files
+import cfn_files
 from commands import lines, wcnf_text
 from encoders import ENCODERS
 from jwp_core.flow.laminar import InternalError
@@ -62,6 +64,7 @@ NUMBERS = [
 TOKENS = [
     *(str(number).encode() for number in NUMBERS),
     *b"h p c % - -0 1e3 1e999 5.0 0.5 +1 wcnf cnf s o v var dec hard lin == OPTIMUM UNSATISFIABLE".split(),
+    *b'{ } [ ] [] " : , # // inf -inf -0.5 1e-9 . scope costs defaultcost type params x0 v0 f0 <= >= w 2*1'.split(),
     *(name.encode() for name in READERS),
     *(b"\n", b"\r", b"\x1a", b"\0", b"\xa0", b"\xff\xfe", b"9" * 300),
 ]
@@ -114,6 +117,17 @@ def wcsp(rng):
     return solve_what_reads(rng, data, "a.wcsp")
 
 
+def cfn(rng):
+    network = cfn_files.tables(rng) if rng.random() < 0.5 else cfn_files.with_keyword(rng, rng.choice(list(READERS)))
+    return solve_what_reads(rng, cfn_files.text_of(network, rng.choice(cfn_files.STYLES)), "a.cfn")
+
+
+def plus(rng):
+    formula = cardinality_files.random_formula(rng, weighted := rng.random() < 0.6)
+    data = cardinality_files.text_of(formula, weighted, header=rng.random() < 0.5)
+    return solve_what_reads(rng, data, rng.choice(["a.wcnf", "a.cnf", "a.cnf+"]))
+
+
 @cache
 def handed_over(seed):
     """A map, and the right answer for its REST."""
@@ -125,6 +139,8 @@ def handed_over(seed):
         if seed % 2
         else Job("a.wcsp", random_file(rng, "wsum"), Settings(without=("elimination",)))
     )
+    if seed == 8:
+        job = Job("a.cfn", cfn_files.WIDE, Settings(without=("elimination",)))
     if seed % 4 == 3:
         job = Job("a.wcnf", wcnf_text(core_with_a_fringe(rng)), Settings())
     if seed % 8 == 5:
@@ -138,7 +154,7 @@ def handed_over(seed):
 
 
 def answers(rng):
-    packed, output = handed_over(rng.randrange(8))
+    packed, output = handed_over(rng.randrange(9))
     plan, output = read_map(packed), mutated(rng, output)
     yield output
     with suppress(InputError, InfeasibleError):
@@ -176,7 +192,7 @@ def maps(rng):
         handover.reconstruct(read_map(data), output, "out", lambda _: None)
 
 
-PARSERS = {parser.__name__: parser for parser in (wcnf, wcsp, answers, maps)}
+PARSERS = {parser.__name__: parser for parser in (wcnf, wcsp, cfn, plus, answers, maps)}
 
 
 def accepts(parser, seed):

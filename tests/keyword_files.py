@@ -35,11 +35,11 @@ for number in range(int(sys.argv[1])):
             signal.setitimer(signal.ITIMER_PROF, 2)
             network = pytoulbar2.CFN()
             try:
-                network.Read(f"{number}.wcsp")
+                network.Read(f"{number}.{sys.argv[2]}")
                 result = network.Solve()
             except network.Contradiction:
                 result = None
-            os.write(writing, b"%r" % (round(result[1]) if result else -1))
+            os.write(writing, b"%r" % (round(result[1] * 10 ** int(sys.argv[3])) if result else 0.5))
         finally:
             os._exit(0)
     os.close(writing)
@@ -50,12 +50,13 @@ json.dump(answers, open("answers", "w"))
 """
 
 
-def toulbar2_optima(texts, folder):
-    """None where it refuses the file, crashes or stalls."""
+def toulbar2_optima(texts, folder, suffix="wcsp", digits=0):
+    """In units of the last digit. None where it refuses the file, crashes or stalls."""
     for number, text in enumerate(texts):
-        (folder / f"{number}.wcsp").write_bytes(text)
-    subprocess.run([sys.executable, "-c", _TOULBAR2, str(len(texts))], cwd=folder, capture_output=True, check=True)
-    return [inf if answer == -1 else answer for answer in json.loads((folder / "answers").read_text())]
+        (folder / f"{number}.{suffix}").write_bytes(text)
+    command = [sys.executable, "-c", _TOULBAR2, str(len(texts)), suffix, str(digits)]
+    subprocess.run(command, cwd=folder, capture_output=True, check=True)
+    return [inf if answer == 0.5 else answer for answer in json.loads((folder / "answers").read_text())]
 
 
 def random_file(rng, name, edge="plain", pinned=False):

@@ -90,7 +90,7 @@ FOREIGN = {
     "tar archive": archive("tar"),
     "OPB": b"* #variable= 2 #constraint= 1\nmin: +1 x1 ;\n+1 x1 +1 x2 >= 1 ;\n",
     "UAI": b"MARKOV\n2\n2 2\n1\n2 0 1\n4\n1 2 3 4\n",
-    r"\.cfn": b'{"problem": {"name": "a", "mustbe": "<9"}}\n',
+    "JSON": b'{"clauses": [[1, 2]]}\n',
     "NUL": NEW + bytes(100),
 }
 
@@ -105,7 +105,6 @@ def test_other_things_are_named(what, name):
 @pytest.mark.parametrize(
     ("text", "cause"),
     [
-        ("p wcnf+ 2 1 9 / 9 1 2 <= 1", r"'p wcnf\+' is not supported"),
         ("p pwcnf 1 1 9 1 / 1 1 1 0", "pwcnf"),
         ("My instance / p wcnf 1 1 9 / 1 1 0", "above the header of line 2"),
         ("h 1 2 / h -1 0", "the clause of line 1 lacks its 0"),

@@ -19,7 +19,7 @@ from .settings import PREPROCESSING, READING, REDUCING, SOLVING, SWITCHING, WATC
 from .system.resources import is_out_of_memory
 from .system.streams import secure_standard_streams
 
-_FILE_HELP = "a WCNF, CNF or WCSP file, plain or compressed; - is standard input"
+_FILE_HELP = "a WCNF, CNF, WCNF+, CNF+, WCSP or CFN file, plain or compressed; - is standard input"
 _REPORT_HELP = "also write the report there; with -, to standard output, and the answer to standard error"
 
 

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 from jwp_core.techniques import DEFAULT_MEMORY, SWITCHES
-from jwp_formats.limits import DEFAULT_LIMITS, LARGEST_INDEX, Limits
+from jwp_formats.limits import DEFAULT_LIMITS, FORMATS, LARGEST_INDEX, Limits
 
 BACKEND_MODULES = {"rc2": "pysat", "toulbar2": "pytoulbar2", "cpsat": "ortools"}
 WATCH_TIME_LIMIT = 300.0
@@ -139,7 +139,7 @@ def _limit(name: str, most: int, what: str, kind: Callable[[int], Callable[[str]
 
 
 READING = (
-    Option("format", _one_of("wcnf", "wcsp", "cfn"), "wcnf|wcsp|cfn", "the format, instead of detecting it"),
+    Option("format", _one_of(*FORMATS), "|".join(FORMATS), "the format, instead of detecting it"),
     Option("lenient", None, "", "accept fewer clauses than the header promises, or a missing last 0, with a warning"),
     _limit("max_bytes", 2**62, "largest file, unpacked", _bytes),
     _limit("max_ratio", 2**62, "largest compression ratio past 64 MiB"),

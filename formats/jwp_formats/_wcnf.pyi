@@ -4,8 +4,10 @@ from jwp_core.model.ragged import Array, Indexes, Ragged
 from .limits import Limits
 
 def first_statement(data: bytes, /) -> tuple[int, int]: ...
+def line_starts(data: bytes, /) -> tuple[int, bool, bool]: ...
 
 class Scan:
+    constraints: list[tuple[bytes, int]]
     starts: Array
     literals: Indexes
     weights: Costs

@@ -27,6 +27,36 @@ def first_statement(bytes data):
     return at, line
 
 
+cdef inline bint has_relation(const unsigned char* text) noexcept:
+    """Whether the line is a constraint: numbers and what else one has, up to a `<`, `>` or `=`."""
+    while is_digit(text[0]) or text[0] in b" \t-+*.ehwEHW":
+        text += 1
+    return text[0] in b"<=>"
+
+
+def line_starts(bytes data):
+    """The line of the first constraint or 0, whether a line starts with a weight for certain, and whether one cannot."""
+    cdef const unsigned char* text = data
+    cdef int64_t at = 0, line = 1, first = 0
+    cdef bint has_weight = False, lacks_weight = False, is_constraint
+    while text[at]:
+        while is_space(text[at]):
+            line += ends_line(text + at)
+            at += 1
+        if not text[at]:
+            break
+        is_constraint = has_relation(text + at)
+        first = first or line * is_constraint
+        has_weight |= text[at] in b"hH"
+        lacks_weight |= text[at] in b"-wW<>"
+        while is_digit(text[at]) or text[at] in b" \t":
+            at += 1
+        has_weight |= is_constraint and text[at] in b"wW" and at > 1 and is_space(text[at - 1]) and not lacks_weight
+        while text[at] and not ends_line(text + at):
+            at += 1
+    return first, has_weight, lacks_weight
+
+
 cdef object grown(array, int64_t length):
     larger = np.empty(length, array.dtype)
     larger[: len(array)] = array
@@ -37,6 +67,7 @@ cdef class Scan:
     """Reads clauses from a position to the end, or to a `%` mark. An unfinished clause is kept, and told."""
 
     cdef readonly object starts, literals, weights
+    cdef readonly list constraints  # the text and the number of each such line
     cdef readonly int64_t end, last_line, highest, highest_line
     cdef readonly int64_t above_top_line, shared_line, unfinished_line  # where first seen, or 0
     cdef readonly bint spans_lines, ends_in_line_break
@@ -56,12 +87,21 @@ cdef class Scan:
         cdef int64_t open_line = 0, closed_line = 0, empty_line = 0, token_line = 0
         cdef int128 soft_total = 0
         cdef bint negative, is_weight, hard
-        starts[0] = 0
+        cdef bint relations = b"=" in data or b"<" in data or b">" in data
+        starts[0], self.constraints = 0, []
         while True:
             while is_space(text[at]):
                 line += ends_line(text + at)
                 at += 1
             begin, negative, value = at, text[at] == c"-", 0
+            if relations and token_line != line and has_relation(text + at):
+                if open_line:
+                    raise InputError(f"the clause of line {open_line} lacks its 0; a constraint is one line", line)
+                while text[at] and not ends_line(text + at):
+                    at += 1
+                self.constraints.append((data[begin:at], line))
+                token_line = line
+                continue
             at += negative
             while is_digit(text[at]):
                 value = 10 * value + (text[at] - 48)

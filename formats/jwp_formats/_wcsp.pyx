@@ -1,11 +1,10 @@
-"""Kernels of wcsp.py: the scanner, the walk over tables, their cost, and their expansion into nogoods."""
+"""Kernels of wcsp.py: the scanner, and the walk over the functions."""
 
 import numpy as np
 
-from libc.stdlib cimport qsort
-
 from jwp_core.model._kernel cimport *
 
+from jwp_formats._tables cimport Table, Tables
 from jwp_formats._text cimport *
 
 from jwp_formats.errors import InputError, TruncatedError
@@ -14,12 +13,6 @@ cdef enum:
     NEGATIVE = 1
     UNUSUAL = 2  # not a short run of digits: its value is its position in the text
     LINE_START = 4
-    SMALL_TABLE = 4096
-
-
-# All but the arity and the count are positions among the tokens.
-cdef struct Table:
-    int64_t arity, scope, default_cost, tuples, tuple_count
 
 
 def scan(bytes data, int64_t at, int64_t most_digits, int64_t stop=-1):
@@ -58,17 +51,14 @@ def scan(bytes data, int64_t at, int64_t most_digits, int64_t stop=-1):
         count += 1
 
 
-cdef class Functions:
+cdef class Functions(Tables):
     """Checks the functions one by one, and notes where each table lies among the tokens."""
 
     cdef object tokens, saved_tables
-    cdef uint64_t* values
     cdef uint8_t* flags
-    cdef const int32_t* sizes
     cdef int64_t* seen_in
     cdef list arena
-    cdef int64_t at, end, variable_count, table_count
-    cdef Table* rows
+    cdef int64_t at, end, variable_count
     cdef readonly int64_t count
 
     def __init__(self, tokens, size_array):
@@ -107,7 +97,7 @@ cdef class Functions:
         while self.count < limit and self.at < self.end:
             self.count += 1
             arity = self.integer("an arity")
-            table.arity, table.scope = abs(arity), self.at
+            table.arity, table.scope, table.floor, table.place = abs(arity), self.at, 0, self.at - 1
             for i in range(table.arity):
                 variable = self.integer("a variable")
                 if not 0 <= variable < self.variable_count:
@@ -169,139 +159,3 @@ cdef class Functions:
             self.tokens.warn_once("a saved table is reused with another default cost, which is ignored", self.at - 1)
         table.default_cost, table.tuples, table.tuple_count = saved.default_cost, saved.tuples, saved.tuple_count
         return 0
-
-    def total_cost(self, value_array):
-        """Straight from the tokens. Of equal tuples the last counts."""
-        cdef const int64_t* taken = i64(value_array)
-        cdef const uint64_t* entry
-        cdef int128 total = 0
-        cdef int64_t t, row, i
-        cdef Table table
-        for t in range(self.table_count):
-            table = self.rows[t]
-            for row in range(table.tuple_count - 1, -1, -1):
-                entry, i = self.values + table.tuples + row * (table.arity + 1), 0
-                while i < table.arity and <int64_t>entry[i] == taken[self.values[table.scope + i]]:
-                    i += 1
-                if i == table.arity:
-                    total += entry[i]
-                    break
-            else:
-                total += self.values[table.default_cost]
-        return to_python(total)
-
-    def expand(self, first_array, int64_t most):
-        """The nogoods as starts, points and weights. If they need more than `most` points: the token to blame."""
-        cdef Expansion expansion = Expansion(self, first_array)
-        cdef int64_t t
-        for t in range(self.table_count):
-            expansion.add_table(self.rows[t], most)
-            if expansion.used > most or expansion.visited > most:
-                return self.rows[t].scope - 1
-        arrays = np.zeros(expansion.count + 1, np.int64), np.empty(expansion.used, np.int32)
-        weight_array = np.empty(expansion.count, np.uint64)
-        expansion.starts, expansion.points, expansion.weights = i64(arrays[0]), i32(arrays[1]), u64(weight_array)
-        expansion.count = expansion.used = 0
-        for t in range(self.table_count):
-            expansion.add_table(self.rows[t], most)
-        return arrays[0], arrays[1], weight_array
-
-
-cdef int64_t compared_arity
-
-
-cdef inline int64_t common_prefix(const uint64_t* a, const uint64_t* b, int64_t arity) noexcept nogil:
-    cdef int64_t i = 0
-    while i < arity and a[i] == b[i]:
-        i += 1
-    return i
-
-
-cdef int compare_tuples(const void* first, const void* second) noexcept nogil:
-    cdef const uint64_t* a = (<uint64_t**>first)[0]
-    cdef const uint64_t* b = (<uint64_t**>second)[0]
-    cdef int64_t i = common_prefix(a, b, compared_arity)
-    return 1 if (a > b if i == compared_arity else a[i] > b[i]) else -1
-
-
-cdef class Expansion:
-    """Counts nogoods while `starts` is NULL, and writes them after.
-
-    A default cost becomes nogoods on the tuples that are not listed. In a large table of arity 3 or more,
-    one nogood on a prefix stands for all the tuples below it, so its size follows the listed tuples.
-    """
-
-    cdef list arena
-    cdef const uint64_t* values
-    cdef const int32_t* first
-    cdef const uint64_t** tuples
-    cdef uint64_t* current
-    cdef int64_t* starts
-    cdef int32_t* points
-    cdef uint64_t* weights
-    cdef int64_t count, used, visited
-
-    def __init__(self, Functions functions, first_array):
-        self.arena, self.values, self.first = [], functions.values, i32(first_array)
-        self.tuples = <const uint64_t**>scratch(self.arena, functions.end, sizeof(void*))
-        self.current = <uint64_t*>scratch(self.arena, functions.variable_count, 8)
-
-    cdef inline void emit(self, const uint64_t* scope, const uint64_t* taken, int64_t arity, uint64_t weight) noexcept:
-        cdef int64_t i
-        if weight == 0:
-            return
-        if self.starts:
-            for i in range(arity):
-                self.points[self.used + i] = self.first[scope[i]] + taken[i]
-            self.starts[self.count + 1], self.weights[self.count] = self.used + arity, weight
-        self.count += 1
-        self.used += arity
-
-    cdef inline uint64_t size(self, uint64_t variable) noexcept:
-        return self.first[variable + 1] - self.first[variable]
-
-    cdef void add_table(self, Table table, int64_t most) noexcept:
-        global compared_arity
-        cdef const uint64_t* scope = self.values + table.scope
-        cdef uint64_t default = self.values[table.default_cost]
-        cdef int64_t row, depth, listed = 0, arity = table.arity
-        cdef bint ordered = True
-        cdef double cells = 1
-        compared_arity = arity
-        self.visited += table.tuple_count
-        for row in range(table.tuple_count):
-            self.tuples[row] = self.values + table.tuples + row * (arity + 1)
-            ordered = ordered and (row == 0 or compare_tuples(self.tuples + row - 1, self.tuples + row) < 0)
-        if not ordered:
-            qsort(self.tuples, table.tuple_count, sizeof(void*), compare_tuples)
-        for row in range(table.tuple_count):
-            if row + 1 == table.tuple_count or common_prefix(self.tuples[row], self.tuples[row + 1], arity) < arity:
-                self.tuples[listed] = self.tuples[row]
-                self.emit(scope, self.tuples[listed], arity, self.tuples[listed][arity])
-                listed += 1
-        for depth in range(arity):
-            cells, self.current[depth] = cells * self.size(scope[depth]), 0
-        if default == 0 or listed >= cells:
-            return
-        cdef bint whole = arity <= 2 or cells <= SMALL_TABLE or cells <= 4 * listed
-        if whole and not self.starts:
-            self.count += <int64_t>cells - listed
-            self.used += (<int64_t>cells - listed) * arity
-            return
-        # Depth first through the tuples. `row` is the next listed one, and `agreed` its common prefix with ours.
-        cdef int64_t agreed
-        row = depth = 0
-        while depth >= 0 and self.used <= most:
-            agreed = common_prefix(self.current, self.tuples[row], arity) if row < listed else -1
-            if agreed == arity:
-                row, depth = row + 1, arity
-            else:
-                depth = arity if whole else max(depth, agreed + 1)
-                self.emit(scope, self.current, depth, default)
-            depth -= 1
-            while depth >= 0 and self.current[depth] + 1 == self.size(scope[depth]):
-                self.current[depth] = 0
-                depth -= 1
-            if depth >= 0:
-                self.current[depth] += 1
-                depth += 1

@@ -11,8 +11,9 @@ from jwp_core.model.ragged import Array
 
 from .dialects import ForeignOutput
 from .errors import InputError, printable, quoted
+from .legend import Number
 from .limits import DEFAULT_LIMITS, Limits
-from .numbers import whole_number
+from .numbers import decimal_number, whole_number
 from .problem import Problem
 from .report import STATUS_LINES
 from .text import plain_text, refuse_foreign
@@ -35,11 +36,18 @@ class Answer:
         self._last_words = b""
         self._status: str | None = None
         self._misspelt: bytes | None = None
-        self._cost: int | None = None
+        self._cost: Number | None = None
         self._line = self._model_line = 0
         self._models: list[list[bytes]] = []  # the last two, each as its `v` lines
         self._model_is_open = False
-        self._foreign = ForeignOutput()
+        self._foreign = ForeignOutput(self._number if problem.format == "cfn" else None)
+
+    def _number(self, token: bytes) -> Number:
+        if self.problem.format != "cfn":
+            return whole_number(token, "a cost", self._line, self.limits)
+        from .amounts import Amount
+
+        return Amount("{}e{}".format(*decimal_number(token, "a cost", self._line, self.limits)))
 
     def add_line(self, line: bytes) -> None:
         self._line += 1
@@ -55,7 +63,7 @@ class Answer:
         elif kind == b"o":
             self._model_is_open = False
             try:
-                self._cost = whole_number((text.split() or [b""])[0], "a cost", self._line, self.limits)
+                self._cost = self._number((text.split() or [b""])[0])
             except InputError as error:
                 self.fault = self.fault or error
         elif kind == b"v":
@@ -76,7 +84,7 @@ class Answer:
         return "optimal" if exact and self._foreign.optimum is not None else "satisfiable"
 
     @property
-    def cost(self) -> int | None:
+    def cost(self) -> Number | None:
         if self._cost is not None or self._models:
             return self._cost
         return self._foreign.cost if self._foreign.optimum is None else self._foreign.optimum
@@ -153,7 +161,7 @@ def _truth_values(lines: list[bytes], formula: Formula, *, partial: bool) -> Arr
         values = np.full(count, 2, np.uint8)
         values[abs(literals) - 1] = literals > 0
         # Solvers leave out variables that no clause mentions.
-        mentioned = abs(formula.clauses.items) - 1
+        mentioned = abs(formula.literals) - 1
         if not partial and len(missing := mentioned[values[mentioned] == 2]):
             raise InputError(f"the model gives variable {missing.min() + 1} no value")
         return values & 1

@@ -1,10 +1,10 @@
-"""Collects the nogoods, counts and helper variables that a .wcsp file's keywords turn into."""
+"""Collects the nogoods, counts and helper variables that keywords and constraints turn into."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Sequence
 from itertools import pairwise
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,18 +12,20 @@ from jwp_core.model.costs import BAN, INFINITY, Cost, Costs
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array, Ragged, ranks_within, starts_of
 
-from .limits import LARGEST_INDEX
-from .tokens import Tokens
+from .errors import InputError
+from .limits import LARGEST_INDEX, Limits
 
 # The cost of a keyword, straight from its definition, for the values of its scope.
 Definition = Callable[[list[int]], Cost]
 
 
 class Builder:
-    def __init__(self, tokens: Tokens, sizes: Array, bound: int) -> None:
-        self.tokens, self.bound = tokens, bound
+    def __init__(self, sizes: Array, bound: int, limits: Limits, listed: int, line: Callable[[], int | None]) -> None:
+        """The file lists `listed` entries itself. `line` tells where the reader is."""
+        self.bound, self.limits, self.line = bound, limits, line
+        self.room = min(limits.max_expansion + 2 * listed, 2 * LARGEST_INDEX)
+        self.spend(int(sizes.sum()), "the domains")
         self.first: list[int] = starts_of(sizes).tolist()
-        self.room = min(tokens.limits.max_expansion + 2 * len(tokens.values), 2 * LARGEST_INDEX)
         self.saturated = False
         self._nogoods: list[Ragged] = []
         self._weights: list[Costs] = []
@@ -31,16 +33,13 @@ class Builder:
         self._row_weights: list[Cost] = []
         self._sets = [Ragged.of()]
         self._tables = [Ragged.of(dtype=np.uint64)]
-        self.spend(self.first[-1], "the domains")
 
     def spend(self, entries: int, what: str = "this function") -> None:
         """Call before building that many."""
         self.room -= entries
         if self.room < 0:
-            line = self.tokens.line_of(self.tokens.position - 1)
-            raise self.tokens.limits.exceeded(
-                "max_expansion", f"with {what} written out there are too many entries", line
-            )
+            cause = f"with {what} written out there are too many entries"
+            raise self.limits.exceeded("max_expansion", cause, self.line())
 
     def points(self, variable: int) -> range:
         return range(self.first[variable], self.first[variable + 1])
@@ -86,6 +85,9 @@ class Builder:
         self._sets.append(sets)
         self._tables.append(Ragged.sized(sizes, self.pack(map(cost, range(sizes.max(initial=0))))[ranks_within(sizes)]))
 
+    def add_at_most(self, sets: Ragged, most: int) -> None:
+        self.add_counts(sets, lambda count: 0 if count <= most else INFINITY)
+
     def instance(self) -> Instance:
         return Instance(
             np.array(self.first, np.int32),
@@ -98,12 +100,24 @@ class Builder:
         )
 
 
+class Parameters(Protocol):
+    """A keyword's, one by one in the order of a .wcsp file. Each `what` is for messages."""
+
+    def integer(self, what: str) -> int: ...
+    def natural(self, what: str) -> int: ...
+    def length(self, what: str) -> int: ...
+    def word(self, what: str, *choices: str) -> str: ...
+    def at_line_start(self) -> bool: ...
+    def error(self, cause: str) -> InputError: ...
+    def warn(self, text: str) -> None: ...
+
+
 class Call(NamedTuple):
     """One use of a keyword. Its reader takes the parameters, adds to the builder, and returns the definition."""
 
     name: str
     scope: list[int]
-    tokens: Tokens
+    tokens: Parameters
     builder: Builder
 
     @property
@@ -124,7 +138,7 @@ class Call(NamedTuple):
         return max(0, low), high
 
     def warn(self, text: str) -> None:
-        self.tokens.warn_once(text, self.tokens.position - 1)
+        self.tokens.warn(text)
 
     def deviate(self, ours: str, theirs: str) -> None:
         """Where toulbar2 departs from the keyword's definition, the definition holds and the user is told."""

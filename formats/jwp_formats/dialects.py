@@ -3,10 +3,14 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
+
+from .legend import Number
 
 _VALUES = re.compile(rb"[-+\d\s]*\d[-+\d\s]*|\[[-+\d\s,]*\]")
 _DEFINITION = re.compile(rb"\(define-fun\s+\|?(?:k!)?(\d{1,10})\|?\s+\(\)\s+Bool\b\s*(.*)")
 _COST = re.compile(rb"(New solution|Optimum): (\d{1,30})\s.*")
+_DECIMAL_COST = re.compile(rb"(New solution|Optimum): (-?\d{1,30}(?:\.\d{1,30})?)\s.*")
 _FOUND = (b"sat", b"SAT", b"SATISFIABLE")
 _REFUTED = (b"unsat", b"UNSAT", b"UNSATISFIABLE")
 
@@ -14,11 +18,13 @@ _REFUTED = (b"unsat", b"UNSAT", b"UNSATISFIABLE")
 class ForeignOutput:
     """Collects claims line by line. A line of numbers is a model only where a tool puts one."""
 
-    def __init__(self) -> None:
+    def __init__(self, decimal: Callable[[bytes], Number] | None = None) -> None:
+        """`decimal` reads a cost, if the instance allows more than whole numbers from 0."""
+        self._pattern, self._number = _DECIMAL_COST if decimal else _COST, decimal or int
         self.models: list[list[bytes]] = []  # the last two, each as lines of values or literals
         self.model_line = 0
-        self.cost: int | None = None
-        self.optimum: int | None = None
+        self.cost: Number | None = None
+        self.optimum: Number | None = None
         self.claims_model = False
         self.refutation: bytes | None = None
         self.is_partial = False  # Z3 leaves out variables whose value does not matter
@@ -41,12 +47,12 @@ class ForeignOutput:
                 self._start_model(number)
             self.models[-1].append(line.strip(b"[]").replace(b",", b" "))
             self._expected = None if expected == "row" else "more"
-        elif priced := _COST.fullmatch(line):
+        elif priced := self._pattern.fullmatch(line):
             self.claims_model = True
             if priced[1] == b"Optimum":
-                self.optimum = int(priced[2])
+                self.optimum = self._number(priced[2])
             else:
-                self.cost, self.optimum, self._expected = int(priced[2]), None, "row"
+                self.cost, self.optimum, self._expected = self._number(priced[2]), None, "row"
         elif line in _FOUND:
             # After Z3's `sat`, a number is the cost.
             self.claims_model, self.is_partial, self._expected = True, False, None if line == b"sat" else "list"

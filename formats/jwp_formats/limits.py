@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 from .errors import InputError
 
+FORMATS = ("wcnf", "wcsp", "cfn", "wcnf+", "cnf+")
 RATIO_APPLIES_FROM = 64 << 20  # unpacked bytes
 LARGEST_TOTAL = 2**64 - 2
 LARGEST_INDEX = 2**30 - 1  # two points per variable must fit 32 bits

@@ -26,7 +26,7 @@ from jwp_core.techniques import kind_of, step_class
 
 from .encoding import Encoding
 from .errors import InputError, quoted
-from .limits import LARGEST_INDEX, Limits
+from .limits import FORMATS, LARGEST_INDEX, Limits
 from .report import Report
 from .text import plain_text
 from .wcnf import read_wcnf
@@ -103,7 +103,7 @@ def _parse(header: dict[str, Any], packed: bytes) -> Map:
     numbers = [*limits, *sizes, *point_counts, header["offset"], header["bound"]]
     _require(all(type(number) is int and number >= 0 for number in numbers))
     _require(min(limits) > 0 and max(limits.max_variables, limits.max_domain) <= LARGEST_INDEX)
-    _require(header["format"] in ("wcnf", "wcsp", "cfn") and isinstance(header["name"], str))
+    _require(header["format"] in FORMATS and isinstance(header["name"], str))
     _require(set(report) >= set(_REPORT_FIELDS) and report["status"] in ("forwarded", "optimal", "unsatisfiable"))
     _require(all(isinstance(report[field], kind) for field, kind in _REPORT_FIELDS.items()))
     _require(report["status"] == "unsatisfiable" or type(report["lower_bound"]) is int)

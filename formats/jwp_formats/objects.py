@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 import operator
-from collections import Counter
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import fields
 from itertools import chain
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -16,74 +15,12 @@ from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
 from jwp_core.model.ragged import Array, Ragged
 
-from . import _wcnf
-from .builder import Builder
+from .cardinality import AtMost, FormulaWithCounts
 from .errors import InputError, printable
-from .keywords.sums import add_at_most
+from .formula import Formula
 from .legend import PLAIN
 from .limits import LARGEST_TOTAL, Limits
 from .problem import InfeasibleError, Problem
-from .tokens import Tokens
-from .wcnf import Formula
-
-
-class AtMost(NamedTuple):
-    """The weights of the true literals add up to at most the bound."""
-
-    literals: list[int]
-    weights: list[int]
-    bound: int
-
-
-class FormulaWithCounts:
-    """Clauses and hard cardinality constraints. Unequal weights take helper variables, after the formula's own."""
-
-    format, legend = "wcnf", PLAIN
-
-    def __init__(self, formula: Formula, constraints: list[AtMost], limits: Limits) -> None:
-        self._formula, self._constraints, self._limits = formula, constraints, limits
-        self.variable_count, self.term_count = formula.variable_count, formula.term_count + len(constraints)
-        self.warnings = formula.warnings
-        self._instance: Instance | None = None
-
-    def instance(self) -> Instance:
-        if self._instance is None:
-            try:
-                self._instance = self._build()
-            except InputError as error:
-                raise InputError(error.cause) from None  # there is no line to name
-        return self._instance
-
-    def _build(self) -> Instance:
-        builder, clauses = (
-            Builder(Tokens(b"", self._limits), np.full(self.variable_count, 2), BAN),
-            self._formula.clauses,
-        )
-        builder.add_nogoods(clauses.with_items(_wcnf.falsifying_points(clauses.items)), self._formula.weights)
-        for literals, weights, bound in self._constraints:
-            gains = Counter[int]()  # per variable, from being true
-            for literal, weight in zip(literals, weights):
-                gains[abs(literal)] += weight if literal > 0 else -weight
-                bound -= weight * (literal < 0)
-            amounts = [{2 * v - 2: max(0, -gain), 2 * v - 1: max(0, gain)} for v, gain in gains.items()]
-            add_at_most(builder, amounts, bound - sum(min(0, gain) for gain in gains.values()))
-        return builder.instance()
-
-    def values_of(self, chosen: Array) -> Array:
-        return (chosen[: self.variable_count] & 1).astype(np.uint8)
-
-    def cost(self, values: Array) -> int:
-        total, truth = self._formula.cost(values), values.tolist()
-        for number, (literals, weights, bound) in enumerate(self._constraints):
-            if sum(weight for x, weight in zip(literals, weights) if truth[abs(x) - 1] == (x > 0)) > bound:
-                raise InfeasibleError(f"the model breaks atms[{number}]")
-        return total
-
-    def model_line(self, values: Array) -> str:
-        return self._formula.model_line(values)
-
-    def assignment(self, point: int) -> tuple[int, int]:
-        return point // 2 + 1, point % 2
 
 
 class GivenInstance:
@@ -134,7 +71,7 @@ def from_pysat(wcnf: Any, limits: Limits) -> Problem:
         raise limits.exceeded("max_variables", f"nv is {count}")
     prices = np.append(np.full(len(hard), BAN, np.uint64), np.array(weights, np.uint64))
     formula = Formula(count, Ragged.joined([hard, soft]), prices)
-    return FormulaWithCounts(formula, constraints, limits) if constraints else formula
+    return FormulaWithCounts(formula, constraints, limits, "atms[{}]".format) if constraints else formula
 
 
 def _whole(number: Any, field: str, index: int) -> int:
@@ -155,7 +92,7 @@ def _at_most(entry: Any, index: int) -> AtMost:
     if len(weights) != len(literals):
         raise InputError(f"atms[{index}] has {len(literals)} literals, but {len(weights)} weights")
     literals, weights = ([_whole(number, "atms", index) for number in row] for row in (literals, weights))
-    return AtMost(literals, weights, _whole(bound, "atms", index))
+    return AtMost(literals, None if set(weights) <= {1} else weights, _whole(bound, "atms", index))
 
 
 def _rows(clauses: Sequence[Sequence[Any]], field: str, limits: Limits) -> Ragged:

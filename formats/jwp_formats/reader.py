@@ -5,17 +5,20 @@ from __future__ import annotations
 import re
 
 from .errors import InputError, TruncatedError
-from .limits import DEFAULT_LIMITS, Limits
+from .limits import DEFAULT_LIMITS, FORMATS, Limits
 from .problem import Problem
 from .text import plain_text, refuse_foreign
 from .unpack import unpack
-from .wcnf import header_kind, read_wcnf
+from .wcnf import Formula, header_kind, read_wcnf
 
 _PACKED = (".gz", ".xz", ".bz2", ".zst", ".lzma", ".gzip", ".bgz", ".zz", ".zstd", ".bzip2")
-_SUFFIXES = {"wcnf": "wcnf", "cnf": "wcnf", "wcsp": "wcsp"}
+_SUFFIXES = {"cnf": "wcnf", "wcnfp": "wcnf+", "cnfp": "cnf+"} | {format: format for format in FORMATS}
 _PLAIN_CNF = ("cnf", "dimacs", "sat")
 _OTHER_FORMATS = ("opb", "wbo", "uai", "evid", "lp", "mps", "qpbo", "gcnf", "qdimacs", "icnf", "knf", "sol")
 _WCSP_HEADER = re.compile(rb"\s*\S+(?:[ \t]+\d+){3}[ \t]+0*[1-9]\d*[ \t]*[\r\n]")
+_GAP = rb'(?:[\s":,]|(?:#|//)[^\r\n]*+)*+'
+_BRACKET = re.compile(_GAP + rb"[{\[]")
+_CFN_START = re.compile(_BRACKET.pattern + _GAP + rb"(?:problem\b|[{\[][^{}\[\]]{0,1000}[<>])")
 
 
 def read_problem(
@@ -27,17 +30,22 @@ def read_problem(
         empty.warnings = ["the file is empty, so this is the empty instance"]
         return empty
     suffix = _suffix_of(name)
-    told = format or _SUFFIXES.get(suffix)
+    told = format or _SUFFIXES.get(suffix) or ("cfn" if _CFN_START.match(text) else None)
+    claimed = "cnf" if suffix in _PLAIN_CNF and told in (None, "wcnf") else told or ""
     try:
-        problem = _read(text, told, limits, lenient) if told else _read_either(text, limits, lenient)
+        problem = (_read if told else _read_either)(text, claimed, limits, lenient)
     except InputError as error:
-        refuse_foreign(text)
+        if not (_BRACKET if told == "cfn" else _CFN_START).match(text):
+            refuse_foreign(text)
+        elif told != "cfn":
+            advice = "the content is CFN, which --format cfn or the suffix .cfn selects"
+            raise InputError(f"{error.cause} (read as {claimed.upper()}); {advice}", error.line) from None
         if told and (other := _other_reading(text, told, limits)):
             raise InputError(f"{error.cause} (read as {told.upper()}); {other}", error.line) from None
         raise
     if told and not format and (other := _other_reading(text, told, limits)):
         problem.warnings.append(f"this is read as {told.upper()} because of its name, but {other}")
-    elif mismatch := _mismatch(suffix, problem, text, chosen=bool(format)):
+    elif mismatch := _mismatch(suffix, problem, text, chosen=format):
         problem.warnings.append(mismatch)
     return problem
 
@@ -45,7 +53,7 @@ def read_problem(
 def _other_reading(text: bytes, format: str, limits: Limits) -> str | None:
     """Advice, if the first line points to the other format and the whole text is valid in it."""
     other = "wcsp" if _WCSP_HEADER.match(text, 0, 4096) and not header_kind(text) else "wcnf"
-    if other == format:
+    if _CFN_START.match(text) or other == ("wcnf" if format.endswith("+") else format):
         return None
     try:
         problem = _read(text, other, limits, False)
@@ -56,13 +64,13 @@ def _other_reading(text: bytes, format: str, limits: Limits) -> str | None:
     return f"the content is valid {other.upper()}, which --format {other} or the suffix .{other} selects"
 
 
-def _mismatch(suffix: str, problem: Problem, text: bytes, *, chosen: bool) -> str | None:
+def _mismatch(suffix: str, problem: Problem, text: bytes, *, chosen: str | None) -> str | None:
     if suffix in _OTHER_FORMATS and not chosen:
         return f"jwp does not read .{suffix} files; this is read as {problem.format.upper()}, which --format confirms"
     if problem.format != "wcnf" or not problem.term_count:
         return None
     kind = header_kind(text)
-    if suffix in _PLAIN_CNF and not kind:
+    if suffix in _PLAIN_CNF and not kind and type(problem) is Formula and chosen != "cnf+":
         return (
             f"this .{suffix} file has no 'p cnf' header, so each clause's first number is read as its weight; "
             "add 'p cnf VARIABLES CLAUSES' if it is plain CNF, or else name it .wcnf"
@@ -81,27 +89,33 @@ def _suffix_of(name: str) -> str:
 
 
 def _read(text: bytes, format: str, limits: Limits, lenient: bool) -> Problem:
-    if format == "wcnf":
-        return read_wcnf(text, limits, lenient=lenient)
-    from .wcsp import Network
+    """Any other format is a dialect of WCNF, or empty if none is claimed."""
+    if format == "wcsp":
+        from .wcsp import read_wcsp
 
-    return Network(text, limits, lenient=lenient)
+        return read_wcsp(text, limits, lenient=lenient)
+    if format == "cfn":
+        from .cfn import read_cfn
+
+        return read_cfn(text, limits, lenient=lenient)
+    return read_wcnf(text, limits, lenient=lenient, dialect=format)
 
 
-def _read_either(text: bytes, limits: Limits, lenient: bool) -> Problem:
+def _read_either(text: bytes, dialect: str, limits: Limits, lenient: bool) -> Problem:
     head = text[:4096].split()
     if len(head) < 5 or not all(re.fullmatch(rb"\+?\d[\d.e+]*", token) for token in head[1:5]):
-        return _read(text, "wcnf", limits, lenient)
+        return _read(text, dialect, limits, lenient)
     named = not re.fullmatch(rb"[hHcC]|[-+\d.e]+", head[0])
     # Clauses soon close with a 0, which as a bound or a domain size would make a pointless WCSP.
     variables = int(head[1]) if head[1].isdigit() and len(head[1]) < 10 else 0
     if not named and b"0" in head[4 : 5 + variables]:
-        return _read(text, "wcnf", limits, lenient)
+        return _read(text, dialect, limits, lenient)
     readings: dict[str, Problem] = {}
     errors: dict[str, InputError] = {}
     for format in ("wcnf", "wcsp"):
         try:
-            readings[format] = _read(text, format, limits, lenient and named == (format == "wcsp"))
+            eased = lenient and named == (format == "wcsp")
+            readings[format] = _read(text, dialect if format == "wcnf" else format, limits, eased)
         except InputError as error:
             errors[format] = error
     if not readings:

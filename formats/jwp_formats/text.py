@@ -37,7 +37,6 @@ _FOREIGN = (
     (rb"(?i)\s*(\* *#variable=|(\*.*\s+)*(min: |max: |soft: |(\[\d+\] *)?[+-]?\d+ +~?x\d+ ))", "in the OPB format"),
     (rb"(?i)\s*(MARKOV|BAYES)\s+\d+\s", "in the UAI format"),
     (rb"\{\\rtf", "a rich text (RTF) document; save it as plain text"),
-    (rb"(#.*\s+)*\s*[{\[]\s*\"?problem\b", "in toulbar2's .cfn format"),
     (rb"\s*[{\[]\s*[\"{]", "a JSON document"),
 )
 # No-break, figure, thin and other wide spaces, and a byte-order mark left inside by concatenation.
@@ -69,7 +68,7 @@ def refuse_foreign(data: bytes) -> None:
         if re.match(pattern, data[:2048]):
             raise InputError(
                 f"this is {what}"
-                + (", which jwp does not read; convert it to WCNF or .wcsp" if what.startswith("in ") else ""),
+                + (", which jwp does not read; convert it to WCNF, .wcsp or .cfn" if what.startswith("in ") else ""),
                 1,
             )
 

@@ -44,6 +44,9 @@ class Tokens:
     def ends_early(self, what: str) -> str:
         return f"the file ends where {what} should follow"
 
+    def warn(self, text: str) -> None:
+        self.warn_once(text, self.position - 1)
+
     def warn_once(self, text: str, index: int) -> None:
         if text not in self.warnings:
             self.warnings[text] = f"line {self.line_of(index)}: {text}"

@@ -1,75 +1,26 @@
-"""WCNF in every dialect, and plain CNF read as unweighted MaxSAT."""
+"""WCNF in every dialect, plain CNF read as unweighted MaxSAT, and both with PySAT's cardinality constraints."""
 
 from __future__ import annotations
 
 import re
-from functools import cached_property
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from jwp_core.model.costs import BAN, Costs, finite_sum
-from jwp_core.model.instance import Instance
-from jwp_core.model.ragged import Array, Ragged
+from jwp_core.model.costs import BAN, finite_sum
+from jwp_core.model.ragged import Ragged
 
 from . import _wcnf
 from .errors import InputError, TruncatedError, quoted
-from .legend import PLAIN
+from .formula import Formula as Formula
 from .limits import DEFAULT_LIMITS, LARGEST_TOTAL, Limits
 from .numbers import whole_number
-from .problem import InfeasibleError
 from .text import line_at
 
+if TYPE_CHECKING:
+    from .cardinality import AtMost
+
 LARGEST_WEIGHT = 2**63 - 1
-
-
-class Formula:
-    """Clauses as rows of DIMACS literals. A hard one weighs BAN."""
-
-    format, legend = "wcnf", PLAIN
-
-    def __init__(self, variable_count: int, clauses: Ragged, weights: Costs) -> None:
-        self.variable_count, self.clauses, self.weights = variable_count, clauses, weights
-        self.term_count = len(weights)
-        self.warnings: list[str] = []
-
-    @cached_property
-    def _sparse_names(self) -> Array | None:
-        """The variables that occur, when they are so few that the others must not cost memory."""
-        return np.unique(abs(self.clauses.items)) if self.variable_count > 2 * len(self.clauses.items) + 1000 else None
-
-    def instance(self) -> Instance:
-        literals, count = self.clauses.items, self.variable_count
-        if (names := self._sparse_names) is not None:
-            literals, count = (
-                (np.searchsorted(names, abs(literals)).astype(np.int32) + 1) * np.sign(literals),
-                len(names),
-            )
-        return Instance(
-            np.arange(0, 2 * count + 1, 2, dtype=np.int32),
-            np.zeros(2 * count, np.uint64),
-            nogoods=self.clauses.with_items(_wcnf.falsifying_points(literals)),
-            weights=self.weights,
-        )
-
-    def values_of(self, chosen: Array) -> Array:
-        values = np.zeros(self.variable_count, np.uint8)
-        values[slice(None) if self._sparse_names is None else self._sparse_names - 1] = chosen & 1
-        return values
-
-    def cost(self, values: Array) -> int:
-        if len(values) != self.variable_count:
-            raise InfeasibleError(f"the model has {len(values)} values for {self.variable_count} variables")
-        total, broken = _wcnf.falsified_weight(self.clauses, self.weights, values.astype(np.uint8, copy=False))
-        if broken >= 0:
-            raise InfeasibleError(f"the model falsifies clause {broken + 1}, which is hard")
-        return total
-
-    def model_line(self, values: Array) -> str:
-        return (values.astype(np.uint8, copy=False) + ord("0")).tobytes().decode()
-
-    def assignment(self, point: int) -> tuple[int, int]:
-        return point // 2 + 1 if self._sparse_names is None else int(self._sparse_names[point // 2]), point % 2
 
 
 class _Header(NamedTuple):
@@ -79,16 +30,18 @@ class _Header(NamedTuple):
     top: int | None = None
 
 
-def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = False) -> Formula:
-    """`data` must have passed `plain_text`."""
+def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = False, dialect: str = "") -> Formula:
+    """`data` must have passed `plain_text`. The `dialect` is the one that is claimed: `cnf`, `wcnf+` or the like."""
     position, line = _wcnf.first_statement(data)
     first_line = re.split(rb"[\r\n]", data[position : position + 8 * limits.max_token], maxsplit=1)[0]
     header = _Header()
     if first_line.lower().split()[:1] == [b"p"]:
         header, position = _read_header(first_line, line, limits), position + len(first_line)
-    elif late := re.search(rb"(?i)[\r\n][ \t]*(p[ \t]+w?cnf)\s", data[position : position + 4096]):
+    elif late := re.search(rb"(?i)[\r\n][ \t]*(p[ \t]+w?cnf\+?)\s", data[position : position + 4096]):
         where = line_at(data, position + late.start(1))
         raise InputError(f"{quoted(first_line)} stands above the header of line {where}; start a title with 'c'", line)
+    else:
+        header = _Header(_starts_with_weights(data, dialect))
     try:
         scan = _wcnf.Scan(data, position, line, header.weighted, header.top, limits)
     except InputError as error:
@@ -98,43 +51,81 @@ def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = F
     if len(scan.literals) + len(scan.weights) >= 2**31:
         raise InputError("the clauses and literals together are over the limit of 2^31")
 
-    count, warnings = len(scan.weights), []
+    count, warnings = len(scan.weights), list[str]()
+    constraints = _read_constraints(scan, header, limits, warnings) if scan.constraints else []
+    highest, highest_line = scan.highest, scan.highest_line
+    for (_, number), constraint in zip(scan.constraints, constraints):
+        if (variable := max(map(abs, constraint.literals), default=0)) > highest:
+            highest, highest_line = variable, number
+    if dialect == "wcnf" and header == _Header(weighted=False):
+        warnings.append("there is no header, and some lines cannot start with a weight, so this is read as CNF+")
     if scan.unfinished_line:
         empty = scan.starts[-1] == scan.starts[-2]
-        harmless = count == header.clauses and scan.ends_in_line_break and not scan.spans_lines and not empty
+        is_last = count + len(constraints) == header.clauses
+        harmless = is_last and scan.ends_in_line_break and not scan.spans_lines and not empty
         if not harmless and not lenient:
             counts = "" if header.clauses is None else f" after {count - 1} whole clauses of {header.clauses}"
             raise TruncatedError(f"the last clause lacks its 0{counts}", scan.unfinished_line, lenient_helps=True)
         warnings.append(f"line {scan.unfinished_line}: the last clause lacks its 0" + " and is dropped" * bool(empty))
         count -= int(empty)
-    if header.clauses is not None and count != header.clauses:
-        mismatch = f"the header promises {header.clauses} clauses, but the file has {count}"
-        if count < header.clauses and not lenient:
+    if header.clauses is not None and (found := count + len(constraints)) != header.clauses:
+        mismatch = f"the header promises {header.clauses} clauses, but the file has {found}"
+        if found < header.clauses and not lenient:
             raise TruncatedError(mismatch, scan.last_line, lenient_helps=True)
         warnings.append(mismatch)
-    if header.variables is not None and scan.highest > header.variables:
-        warnings.append(f"line {scan.highest_line}: variable {scan.highest}, but the header says {header.variables}")
+    if header.variables is not None and highest > header.variables:
+        warnings.append(f"line {highest_line}: variable {highest}, but the header says {header.variables}")
     if scan.above_top_line:
         warnings.append(f"line {scan.above_top_line}: a weight exceeds top ({header.top}); such clauses are hard")
     if scan.shared_line:
         warnings.append(f"line {scan.shared_line}: several clauses share a line")
-    if not count and header.clauses is None:
+    if not count and not constraints and header.clauses is None:
         warnings.append("the file has no clauses, so this is the empty instance")
-    variables = max(scan.highest, header.variables or 0)
+    variables = max(highest, header.variables or 0)
     formula = Formula(variables, Ragged(scan.starts[: count + 1], scan.literals), scan.weights[:count])
+    if constraints:
+        from .cardinality import FormulaWithCounts
+
+        names = [f"the constraint of line {number}" for _, number in scan.constraints]
+        formula = FormulaWithCounts(formula, constraints, limits, names.__getitem__)
+        formula.instance()  # whose size is limited
     formula.warnings = warnings
     return formula
 
 
+def _read_constraints(scan: _wcnf.Scan, header: _Header, limits: Limits, warnings: list[str]) -> list[AtMost]:
+    from .cardinality import read_constraint
+
+    found = [(line, *read_constraint(text, line, header.weighted, limits)) for text, line in scan.constraints]
+    if light := [line for line, weight, _ in found if weight is not None and weight < (header.top or 0)]:
+        warnings.append(f"line {light[0]}: a constraint weighs less than top, but is hard all the same, as in PySAT")
+    return [constraint for _, _, constraint in found]
+
+
+def _starts_with_weights(data: bytes, dialect: str) -> bool:
+    """Of the lines of a file without a header. Only constraints or the user can say that they do not."""
+    if dialect.endswith("+"):
+        return dialect == "wcnf+"
+    if b"=" not in data:
+        return True
+    constraint_line, has_weight, lacks_weight = _wcnf.line_starts(data)
+    if not constraint_line or has_weight or lacks_weight:
+        return has_weight or not constraint_line
+    if not dialect:
+        cause = "without a header or an 'h' this reads both as WCNF+ and as CNF+"
+        raise InputError(f"{cause}; say which with --format wcnf+ or --format cnf+", constraint_line)
+    return dialect == "wcnf"
+
+
 def header_kind(data: bytes) -> str | None:
-    """`cnf` or `wcnf`, or None without a header."""
+    """`cnf` or `wcnf`, also for their `+` forms, or None without a header."""
     header = re.compile(rb"(?i)p\s+(w?cnf)").match(data, _wcnf.first_statement(data)[0])
     return header[1].decode().lower() if header else None
 
 
 def _way_out(cause: str, header: _Header) -> str:
     if cause.endswith("is negative"):
-        if header.clauses is None:
+        if header.clauses is None and header.weighted:
             return "; if these are clauses without weights, the header 'p cnf VARIABLES CLAUSES' is missing"
         return "; under 'p wcnf' each clause starts with its weight, and under 'p cnf' none does"
     if not header.weighted and cause.lower().endswith("found 'h'"):
@@ -148,7 +139,7 @@ def _way_out(cause: str, header: _Header) -> str:
 
 def _read_header(text: bytes, line: int, limits: Limits) -> _Header:
     kind, *fields = text.lower().split()[1:] or [b""]
-    if kind not in (b"cnf", b"wcnf"):
+    if (kind := kind.removesuffix(b"+")) not in (b"cnf", b"wcnf"):
         raise InputError(f"the format {quoted(b'p ' + kind)} is not supported; jwp reads 'p wcnf' and 'p cnf'", line)
     if not 2 <= len(fields) <= 2 + (kind == b"wcnf"):
         expected = "p wcnf VARIABLES CLAUSES [TOP]" if kind == b"wcnf" else "p cnf VARIABLES CLAUSES"

@@ -21,7 +21,6 @@ from jwp_core.search.local_search import LocalSearch
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode, shrink_as_clauses, tagged
 from jwp_formats.errors import InputError
-from jwp_formats.legend import PLAIN, Legend
 from jwp_formats.limits import DEFAULT_LIMITS
 from jwp_formats.maps import Map, read_map, write_map
 from jwp_formats.problem import InfeasibleError, Problem
@@ -74,9 +73,8 @@ def hand_over(
         encoding = tagged(encoding, bytes.fromhex(record.report["sha256"])[:TAG_BYTES])
     text = write_wcnf(encoding.formula, settings.solver_format)
     steps = [] if reduction.infeasible else reduction.steps
-    plan = Map(
-        job.name, data, problem.format, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound
-    )
+    format = settings.format if settings.format and data else problem.format
+    plan = Map(job.name, data, format, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound)
     emit(Forwarded(text, write_map(plan), _summary(problem, reduction, encoding.formula, ending)))
     return ending
 
@@ -136,9 +134,9 @@ def reconstruct(
     plan: Map, output: bytes, output_name: str, emit: Emit, *, doubtful: bool = False, problem: Problem | None = None
 ) -> Finished:
     """A doubtful answer may be meant for an earlier REST, so it proves nothing without a model."""
-    if plan.format == "cfn":  # even an answer without a model needs its units
+    if plan.format not in ("wcnf", "wcsp"):  # even an answer without a model needs its units
         problem = _source_of(plan)
-    _recall(plan, problem.legend if problem else PLAIN, emit)
+    _recall(plan, problem, emit)
     if plan.report["status"] == "unsatisfiable":
         return Finished("unsatisfiable", plan.report["conflict"])
     lower, model = plan.report["lower_bound"], None
@@ -167,13 +165,14 @@ def reconstruct(
 
 
 def _source_of(plan: Map) -> Problem:
-    return read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
+    return read_problem(plan.source, plan.name, format=plan.format, limits=plan.limits, lenient=plan.lenient)
 
 
-def _recall(plan: Map, legend: Legend, emit: Emit) -> None:
+def _recall(plan: Map, problem: Problem | None, emit: Emit) -> None:
     report = plan.report
     emit(Digested(report["sha256"] or None))
-    emit(Read(plan.format, report["seconds"].get("read"), legend))
+    seconds = report["seconds"].get("read")
+    emit(Read(problem.format, seconds, problem.legend) if problem else Read(plan.format, seconds))
     emit(Reduced(report["presolve"], report.get("techniques", {})))
     emit(Routed(report["parts"]))
     for warning in report["warnings"]:
