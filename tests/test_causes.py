@@ -121,19 +121,16 @@ def test_priorities_in_the_journal(spool, tmp_path, ours):
     assert refusal.startswith("<3>" * ours + "jwp: none")
 
 
-@pytest.mark.parametrize(("number", "code"), [(signal.SIGHUP, 0), (signal.SIGXCPU, os.EX_TEMPFAIL)])
-def test_a_hangup_or_the_end_of_its_cpu_time_stops_it_cleanly(spool, number, code):
+def test_the_end_of_its_cpu_time_stops_it_cleanly(spool):
     spool.drop("a", too_hard())
-    earlier = signal.signal(signal.SIGHUP, signal.SIG_DFL)  # the tests themselves may run under nohup
     with spool.watch("--workers", 1, *HANGING) as daemon:
-        signal.signal(signal.SIGHUP, earlier)
         busy_worker(daemon)
-        daemon.process.send_signal(number)
-        assert daemon.process.wait(60) == code and daemon.events(number.name)
+        daemon.process.send_signal(signal.SIGXCPU)
+        assert daemon.process.wait(60) == os.EX_TEMPFAIL and daemon.events("SIGXCPU")
     assert spool.names("inbox") == ["a"]
 
 
-def test_an_ignored_hangup_stays_ignored(spool):
+def test_a_hangup_under_nohup_does_not_stop_it(spool):
     with spool.watch("--workers", 1, command=after("trap '' HUP")) as daemon:
         daemon.process.send_signal(signal.SIGHUP)
         spool.drop("a", EASY)

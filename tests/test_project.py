@@ -17,7 +17,7 @@ SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools
 LAYERS = {
     "": ["jwp_core", "jwp_formats", "jwp_daemon", "jwp"],
     "jwp_core": ["model", "flow", "paper", "recognise", "presolve", "counts", "exact", "search"],
-    "jwp_daemon": ["settings", "system", "solving", "service", "commands"],
+    "jwp_daemon": ["settings", "system", "solving", "service", "batch", "commands"],
 }
 ALWAYS_LOADED = {"os", "sys", "re", "time", "math", "typing", "collections", "contextlib", "functools", "itertools"}
 MODULES = {

@@ -22,5 +22,5 @@ def test_a_spool_of_version_1_with_a_forwarded_job_and_a_half_published_one(spoo
 
 def test_a_newer_spool_is_left_alone(spool):
     shutil.copytree(SPOOL, spool.root, dirs_exist_ok=True)
-    (spool.root / ".jwp" / "version").write_text("2\n")
+    (spool.root / ".jwp" / "version").write_text("3\n")
     assert "newer jwp" in jwp("watch", spool.root, "--once").refusal and len(spool.names("work")) == 2

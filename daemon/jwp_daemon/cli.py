@@ -15,7 +15,7 @@ from typing import NoReturn
 from jwp_formats.errors import printable
 
 from . import __version__
-from .settings import PREPROCESSING, READING, REDUCING, SOLVING, SWITCHING, WATCHING, Failure, Option
+from .settings import PREPROCESSING, READING, REDUCING, SOLVING, SPREADING, SWITCHING, WATCHING, Failure, Option
 from .system.resources import is_out_of_memory
 from .system.streams import secure_standard_streams
 
@@ -90,6 +90,16 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     if sub := command("status", "status", "show a spool's queue, running jobs and totals"):
         sub.add_argument("spool", metavar="SPOOL")
         sub.add_argument("--json", action="store_true", help="print JSON")
+    if sub := command("cancel", "cancel", "end a running or waiting job with its best model"):
+        sub.add_argument("spool", metavar="SPOOL")
+        sub.add_argument("name", metavar="NAME", help="the file's name in the inbox, as jwp status shows it")
+    if sub := command("batch", "batch", "solve many files into one table", SPREADING + SOLVING + REDUCING + READING):
+        sub.add_argument("paths", nargs="+", metavar="PATH", help="a file, or a folder for all instances below it")
+        sub.add_argument("--csv", required=True, metavar="TABLE", help="gets a row as each file ends; may be -")
+        sub.add_argument("--out", metavar="DIR", help="also write each NAME.sol and NAME.json there")
+        sub.add_argument("--detect", action="store_true", help="survey the files instead of solving them")
+        sub.add_argument("--resume", action="store_true", help="skip the files that TABLE already has")
+        sub.add_argument("--plot", metavar="P.svg", help="draw the files solved against time, as .svg or .png")
     return parser if commands.choices else _parser(None)
 
 

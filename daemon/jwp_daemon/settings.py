@@ -47,6 +47,8 @@ class WatchSettings(NamedTuple):
     quiet_period: float = 5.0
     forward: bool = False
     scheduler: str | None = None
+    recursive: bool = False
+    keep: float | None = None
 
 
 class Option(NamedTuple):
@@ -176,7 +178,10 @@ WATCHING = (
     Option("quiet_period", _seconds, "SECONDS", "how long a file must rest when writers cannot be seen (default 5)"),
     Option("forward", None, "", "put the hard rest in forward/ and wait for a solver's output there"),
     Option("scheduler", _address, "ADDRESS", "run jobs on this Dask cluster"),
+    Option("recursive", None, "", "also take the files in folders of the inbox"),
+    Option("keep", _seconds, "DURATION", "delete finished inputs and their results after this long, like 12h or 30d"),
 )
+SPREADING = tuple(option for option in WATCHING if option.name in ("workers", "scheduler"))
 
 
 def settings_from(values: Mapping[str, Any]) -> Settings:

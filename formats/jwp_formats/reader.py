@@ -81,6 +81,10 @@ def _mismatch(suffix: str, problem: Problem, text: bytes, *, chosen: str | None)
     return None
 
 
+def is_instance_name(name: str) -> bool:
+    return _suffix_of(name) in (*_SUFFIXES, *_PLAIN_CNF)
+
+
 def _suffix_of(name: str) -> str:
     name = name.lower()
     while name.endswith(_PACKED):

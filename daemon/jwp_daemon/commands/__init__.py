@@ -6,6 +6,7 @@ import os
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import TextIO
 
 from jwp_formats.errors import printable
@@ -51,6 +52,14 @@ def check_outputs(outputs: Iterable[str | None], inputs: Iterable[str]) -> None:
         if not is_stream(path) and (os.path.isdir(real) or not os.access(os.path.dirname(real), os.W_OK)):
             raise Failure(f"{path}: cannot write there")
         taken.add(real)
+
+
+def plot_kind(path: str) -> str:
+    if (kind := path.rpartition(".")[2].lower()) not in ("svg", "png"):
+        raise Failure(f"{path}: a plot's name must end in .svg or .png")
+    if not find_spec("matplotlib"):
+        raise Failure("--plot needs matplotlib; install jwp with the extra 'plot'")
+    return kind
 
 
 def answer_stream(report_path: str | None) -> TextIO:

@@ -6,17 +6,16 @@ import math
 import os
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
-from importlib.util import find_spec
 from typing import Any
 
 from jwp_formats.amounts import to_json
 from jwp_formats.errors import printable
 
-from ..settings import Failure, settings_from
+from ..settings import settings_from
 from ..solving.pipeline import parse
 from ..solving.survey import Survey, survey
 from ..system.files import read_source, write_output
-from . import blaming, check_outputs, display_name, warn
+from . import blaming, check_outputs, display_name, plot_kind, warn
 
 MOST_LISTED = 8
 _ROUTES = {
@@ -39,7 +38,7 @@ _OBSTACLES = {
 
 def detect(arguments: Namespace) -> int:
     path, settings = arguments.file, settings_from(vars(arguments))
-    kind = _plot_kind(arguments.plot) if arguments.plot else None
+    kind = plot_kind(arguments.plot) if arguments.plot else None
     check_outputs([arguments.plot], [path])
     with blaming(path):
         problem = parse(read_source(path, settings), path, settings)
@@ -53,14 +52,6 @@ def detect(arguments: Namespace) -> int:
             write_output(arguments.plot, draw(problem.instance(), found["parts"], title, kind))
     print(to_json(found, indent=1) if arguments.json else "\n".join(map(printable, _lines(display_name(path), found))))
     return 0
-
-
-def _plot_kind(path: str) -> str:
-    if (kind := path.rpartition(".")[2].lower()) not in ("svg", "png"):
-        raise Failure(f"{path}: a plot's name must end in .svg or .png")
-    if not find_spec("matplotlib"):
-        raise Failure("--plot needs matplotlib; install jwp with the extra 'plot'")
-    return kind
 
 
 def _lines(name: str, found: Survey) -> Iterator[str]:

@@ -2,29 +2,27 @@
 
 from __future__ import annotations
 
-import os
 from argparse import Namespace
+from typing import Any
 
 from jwp_formats.amounts import to_json
 from jwp_formats.errors import printable
 
-from ..service.spool import Spool
+from ..service.spool import existing_spool
 from ..service.status import read_status
-from ..settings import Failure
+
+MOST_QUEUED_SHOWN = 5
 
 
 def status(arguments: Namespace) -> int:
-    spool = Spool(arguments.spool)
-    if not spool.check_version() and not os.path.isdir(spool.path("inbox")):
-        raise Failure(f"{arguments.spool}: this is not a spool; jwp watch creates one")
-    state = read_status(spool)
+    state = read_status(existing_spool(arguments.spool))
     if arguments.json:
         print(to_json(state, indent=1))
         return 0
     rows = [("daemon", state["daemon"] + f" (process {state['pid']})" * bool(state["pid"]))]
     rows += [("waiting", state["waiting"])] * bool(state["waiting"])
-    rows += [("queued", state["queued"]), ("running", len(state["running"]))]
-    rows += [("", f"{job['file']}, for {job['seconds']} s") for job in state["running"]]
+    rows += [("queued", state["queued"]), *(("", name) for name in state["queue"][:MOST_QUEUED_SHOWN])]
+    rows += [("running", len(state["running"])), *(("", _progress(job)) for job in state["running"])]
     rows += [("left", f"{entry['file']}: {entry['reason']}") for entry in state["left_in_place"]]
     rows += [("forwarded", len(state["forwarded"]))] * bool(state["forwarded"])
     rows += state["totals"].items()
@@ -33,3 +31,9 @@ def status(arguments: Namespace) -> int:
     for label, text in rows:
         print(f"{label:10}{printable(str(text))}")
     return 0
+
+
+def _progress(job: dict[str, Any]) -> str:
+    facts = {"best": job["cost"], "at least": job["lower_bound"], "at most": job.get("upper_bound")}
+    text: str = f"{job['file']}, for {job['seconds']} s" + " of a short turn" * job["short_turn"]
+    return text + "".join(f", {label} {value}" for label, value in facts.items() if value is not None)

@@ -8,6 +8,8 @@ from jwp_formats.report import Report, is_better, new_report
 
 from ..solving.jobs import Job, Outcome
 
+TRIES = 3
+
 
 class Attempts:
     def __init__(self, job: Job) -> None:
@@ -15,6 +17,10 @@ class Attempts:
         self._best: Outcome | None = None
         self._lost, self._running_seconds = 0, 0.0
         self._first_start = float("inf")
+
+    @property
+    def so_far(self) -> Outcome | None:
+        return self._best
 
     @property
     def spent(self) -> float:
@@ -51,7 +57,7 @@ class Attempts:
             warnings.append(f"its worker was lost {times}, and the time limit covers all attempts")
         seconds = self._running_seconds + (last.report["seconds"]["total"] or 0 if last else 0)
         report["seconds"] = report["seconds"] | {"total": round(seconds, 4)}
-        return Outcome(report, best.model, death=last.death if last else None)
+        return Outcome(report, best.model, death=last.death if last else None, best=best.best, survey=best.survey)
 
 
 def _has_better_model(one: Outcome, other: Outcome) -> bool:

@@ -10,6 +10,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from ..system.files import digest_of
+from ..system.trees import walk
 from .names import is_job_name
 from .publishing import result_paths
 from .readiness import Signature
@@ -63,8 +64,9 @@ class Audit:
 
     def _answered(self) -> Iterator[tuple[str, str]]:
         for folder in ("done", "failed"):
-            with suppress(OSError), os.scandir(self._spool.path(folder)) as entries:
-                yield from ((folder, entry.name) for entry in entries if is_job_name(entry.name))
+            with suppress(OSError):
+                entries = walk(self._spool.path(folder), is_job_name)
+                yield from ((folder, name) for name, entry in entries if is_job_name(entry.name))
 
     def _is_newer_than_report(self, folder: str, name: str) -> bool:
         with suppress(OSError):

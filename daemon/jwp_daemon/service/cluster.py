@@ -7,7 +7,6 @@ So no job queues behind a hard one, and none reaches a worker that could not run
 from __future__ import annotations
 
 import logging
-import os
 import pickle
 import threading
 import time
@@ -21,33 +20,28 @@ from typing import Any, NamedTuple
 from distributed import Client, KilledWorker
 from distributed.utils import LoopRunner
 
-from jwp_formats.errors import InputError
 from jwp_formats.report import new_report
 
 from ..settings import Settings
 from ..solving.jobs import Job, Outcome
-from ..solving.worker import explain
-from ..system.files import read_source
 from ..system.processes import Receiver
-from .attempts import Attempts
+from .cluster_lanes import Lanes
+from .executors import LocalPool
 from .fleet import CALL_SECONDS, Fleet, new_task_name
 from .logs import log
+from .parcels import Parcel, unreadable
 from .progress import TOPIC, Message, Progress
+from .turns import Lane
 
 MOST_BYTES_IN_FLIGHT = 256 << 20  # a larger file travels alone
 SLOWEST_BYTES_PER_SECOND = 1 << 20
 CONNECT_SECONDS, RECONNECT_SECONDS, SURVEY_SECONDS = 3, 1.0, 0.5
 MOST_DEMAND_SHOWN = 100
-
-
-class _Held(NamedTuple):
-    key: str
-    job: Job
-    attempts: Attempts
+BLOCKED_SECONDS, LOOK_SECONDS = 0.25, 0.1
 
 
 class _Sent(NamedTuple):
-    held: _Held
+    held: Parcel
     size: int
     worker: str
     future: Any
@@ -60,18 +54,20 @@ class _Sent(NamedTuple):
 
 
 class Cluster:
-    receivers: list[Receiver]
-    seconds_to_next_check = float("inf")
+    crowded = False  # each lane sees that for itself
 
-    def __init__(self, address: str, settings: Settings, wake: Callable[[], None]) -> None:
-        self.receivers = []
+    def __init__(self, address: str, settings: Settings, wake: Callable[[], None], *, lanes: bool = False) -> None:
         self.waiting_for: str | None = f"connecting to the scheduler at {address}"
-        self._address, self._settings, self._wake_daemon = address, settings, wake
-        self._queued: deque[_Held] = deque()
-        self._finished: deque[tuple[str, Outcome]] = deque()
-        self._held = 0  # submitted and not yet collected
-        self._capacity = self._backlog = 0
+        self._address, self._settings, self._wake_daemon, self._has_lanes = address, settings, wake, lanes
+        self._held: dict[str, Parcel] = {}  # submitted and not collected; only the daemon's thread writes it
+        self._queued: deque[Parcel] = deque()
+        self._for_lanes: deque[Parcel] = deque()
+        self._finished: deque[tuple[Parcel, Outcome]] = deque()
+        self._capacity = self._workers = self._backlog = 0
         self._sent: dict[str, _Sent] = {}  # by the name of the task
+        self._heard: dict[str, Progress] = {}  # of turns
+        self._lanes = Lanes(self._finish, self._heard)
+        self._local = LocalPool(0)  # errands must not wait for the cluster
         self._stirred, self._closing = threading.Event(), threading.Event()
         logging.getLogger("distributed").handlers.clear()
         logging.getLogger("distributed").propagate = True
@@ -81,26 +77,70 @@ class Cluster:
 
     @property
     def has_room(self) -> bool:
-        """One spare job per thread is kept at hand, so that a free thread does not wait for the spool."""
-        return self._held < 2 * self._capacity
+        """While jobs are short, one spare per thread is at hand, so that a free thread does not wait for the spool."""
+        return self._count(Lane.FULL) < self._capacity * (1 if self._is_blocked else 2)
+
+    def has_lane(self, *, new: bool) -> bool:
+        return self._is_blocked and not self.has_room and self._count(Lane.TURN) < Lanes.room(self._workers, new=new)
+
+    @property
+    def receivers(self) -> list[Receiver]:
+        return self._local.receivers
+
+    @property
+    def seconds_to_next_check(self) -> float:
+        """Progress wakes nobody, so it is looked at."""
+        return min(self._local.seconds_to_next_check, LOOK_SECONDS if self._held else float("inf"))
+
+    def configure(self, settings: Settings, workers: int | None) -> None:
+        self._settings = settings
 
     def expect(self, jobs: Iterable[object]) -> None:
         self._backlog = 0 if self.has_room else len(list(islice(jobs, MOST_DEMAND_SHOWN)))
 
-    def submit(self, key: str, job: Job) -> None:
-        self._held += 1
-        self._queued.append(_Held(key, job, Attempts(job)))
+    def submit(self, key: str, job: Job, lane: Lane = Lane.FULL) -> None:
+        if lane == Lane.ERRAND:
+            self._local.submit(key, job, lane)
+            return
+        self._held[key] = parcel = Parcel(key, job, lane)
+        (self._queued if lane == Lane.FULL else self._for_lanes).append(parcel)
         self._stirred.set()
 
+    def stop(self, key: str, reason: str) -> None:
+        """With what has been heard of it, since its worker may be out of reach."""
+        if parcel := self._held.get(key):
+            outcome = parcel.so_far or Outcome(new_report(parcel.job.name))
+            seconds = outcome.report["seconds"] | {"total": round(time.monotonic() - parcel.since, 4)}
+            told = {"warnings": [*outcome.report["warnings"], reason], "seconds": seconds}
+            self._finish(parcel, outcome._replace(report=outcome.report | told))
+
+    def so_far(self) -> dict[str, Outcome]:
+        return {key: outcome for key, parcel in self._held.items() if (outcome := parcel.so_far)}
+
     def collect(self, readable: list[Receiver]) -> list[tuple[str, Outcome]]:
-        outcomes = [self._finished.popleft() for _ in range(len(self._finished))]
-        self._held -= len(outcomes)
+        outcomes = self._local.collect(readable)
+        while self._finished:
+            parcel, outcome = self._finished.popleft()
+            if self._is_wanted(parcel):
+                outcomes.append((self._held.pop(parcel.key).key, outcome))
         return outcomes
 
     def close(self) -> None:
+        self._local.close()
         self._closing.set()
         self._stirred.set()
         self._thread.join(2)
+
+    def _count(self, lane: Lane) -> int:
+        return sum(parcel.lane == lane for parcel in self._held.values())
+
+    def _is_wanted(self, parcel: Parcel) -> bool:
+        return self._held.get(parcel.key) is parcel
+
+    @property
+    def _is_blocked(self) -> bool:
+        oldest = min((sent.sent_at for sent in list(self._sent.values())), default=float("inf"))
+        return self._has_lanes and time.monotonic() > oldest + BLOCKED_SECONDS
 
     def _keep_connected(self) -> None:
         runner = LoopRunner()  # a client that fails to connect would leave a loop of its own running
@@ -122,6 +162,7 @@ class Cluster:
             if client:
                 with suppress(Exception):
                     client.close(timeout=1)
+            self._run_lanes(None)
             self._end_overdue()
             self._closing.wait(RECONNECT_SECONDS)
         runner.stop()
@@ -135,6 +176,7 @@ class Cluster:
             if client.status != "running" or client.scheduler_comm is not stream:
                 raise ConnectionError("the connection has ended")
             self._gather(client, fleet)
+            fleet.demand(self._settings)
             if surveying := time.monotonic() >= survey_at:
                 fleet.survey()
                 self._give_up_stranded(fleet)
@@ -142,16 +184,18 @@ class Cluster:
             fleet.take_verdicts()
             self._end_overdue()
             self._send(fleet)
-            capacity = sum(fleet.threads.values())
+            self._run_lanes(fleet)
+            capacity, self._workers = sum(fleet.threads.values()), len(fleet.threads)
             self._announce(capacity, None if capacity else fleet.why_none(self._address))
             if surveying:
                 fleet.show_demand(min(self._backlog + len(self._queued), MOST_DEMAND_SHOWN))
-            self._stirred.wait(survey_at - time.monotonic())
+            self._stirred.wait(min(survey_at - time.monotonic(), LOOK_SECONDS if self._queued else SURVEY_SECONDS))
 
     def _hear(self, event: tuple[float, Message]) -> None:
         """In the client's own thread."""
-        if sent := self._sent.get(event[1].get("task", "")):
-            sent.progress.hear(event[1])
+        sent = self._sent.get(task := event[1].get("task", ""))
+        if progress := sent.progress if sent else self._heard.get(task):
+            progress.hear(event[1])
 
     def _announce(self, capacity: int, waiting_for: str | None) -> None:
         if (capacity, waiting_for) != (self._capacity, self.waiting_for):
@@ -182,33 +226,48 @@ class Cluster:
             self._take_back(task)
 
     def _end_overdue(self) -> None:
-        for held in [held for held in self._queued.copy() if held.attempts.is_over]:
-            self._queued.remove(held)
-            self._finish(held.key, held.attempts.conclude())
+        for task in [task for task, sent in self._sent.items() if not self._is_wanted(sent.held)]:
+            self._take_back(task)
+        for held in self._queued.copy():
+            if held.attempts.is_over or not self._is_wanted(held):
+                self._queued.remove(held)
+                if held.attempts.is_over:
+                    self._finish(held, held.attempts.conclude())
+
+    def _run_lanes(self, fleet: Fleet | None) -> None:
+        self._lanes.gather(fleet)
+        while self._for_lanes:
+            self._lanes.send(self._for_lanes.popleft(), fleet)
+
+    def _give_back_spares(self) -> None:
+        """Or an easy file would wait here for a hard one, without its turn."""
+        for held in self._queued.copy():
+            if held.progress is None and time.monotonic() > held.since + BLOCKED_SECONDS:
+                self._queued.remove(held)
+                self._finish(held, Outcome(new_report(held.job.name), paused=True))
 
     def _send(self, fleet: Fleet) -> None:
         free = self._free_threads(fleet)
         while self._queued and (free := +free):
-            key, job, attempts = held = self._queued[0]
+            held = self._queued[0]
             try:
-                size = sum(os.lstat(path).st_size for path in (job.source, job.answer) if path)
+                size = held.size()
                 if self._sent and size + sum(sent.size for sent in self._sent.values()) > MOST_BYTES_IN_FLIGHT:
                     return
-                content, answer = (read_source(path, job.settings, untrusted=True) for path in (job.source, job.answer))
-                packed = pickle.dumps(job._replace(source=content, answer=answer, spent=job.spent + attempts.spent))
-            except (OSError, InputError, MemoryError) as error:
-                self._queued.popleft()
-                report = new_report(job.name) | {"status": "error", "error": explain(error, job.name)}
-                self._finish(key, Outcome(report))
+                packed = held.packed()
+            except held.FAULTS as error:
+                self._finish(self._queued.popleft(), unreadable(held, error))
                 continue
-            worker, task = max(free, key=free.__getitem__), new_task_name()
+            worker, task, held.progress = max(free, key=free.__getitem__), new_task_name(), Progress()
             free[worker] -= 1
             # Listed first, since the worker's first word may come before `submit` returns.
-            self._sent[task] = sent = _Sent(held, size, worker, None, Progress(), time.monotonic())
+            self._sent[task] = sent = _Sent(held, size, worker, None, held.progress, time.monotonic())
             self._queued.popleft()
             future = fleet.submit(task, worker, packed)
             self._sent[task] = sent._replace(future=future)
             future.add_done_callback(lambda _: self._stirred.set())
+        if self._queued and self._is_blocked:
+            self._give_back_spares()
 
     def _gather(self, client: Any, fleet: Fleet) -> None:
         for task, sent in [(task, sent) for task, sent in self._sent.items() if sent.future.done()]:
@@ -221,7 +280,7 @@ class Cluster:
                     raise
                 result = f"a job came back with {type(error).__name__}: {error}"
             if isinstance(result, bytes):
-                self._finish(sent.held.key, sent.held.attempts.conclude(pickle.loads(result)))
+                self._finish(sent.held, sent.held.attempts.conclude(pickle.loads(result)))
                 self._sent.pop(task).future.release()
                 continue
             if result is None:
@@ -230,8 +289,8 @@ class Cluster:
                 fleet.reject(sent.worker, str(result))
             self._take_back(task)
 
-    def _finish(self, key: str, outcome: Outcome) -> None:
-        self._finished.append((key, outcome))
+    def _finish(self, held: Parcel, outcome: Outcome) -> None:
+        self._finished.append((held, outcome))
         self._wake_daemon()
 
     def _take_back(self, task: str) -> None:

@@ -6,14 +6,16 @@ import errno
 import os
 import stat
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 
 from watchdog.events import FileSystemEvent
 
+from ..system.trees import walk
 from .causes import cause, ownership
-from .events import Events, names_in
+from .events import Events
 from .logs import log
+from .names import is_job_name
 from .readiness import Sighting, Writers
 
 SCAN_SECONDS = 1.0
@@ -25,10 +27,12 @@ _ABOUT_ONE_FILE = (errno.EACCES, errno.EPERM, errno.EBUSY, errno.EXDEV)
 
 
 class Dropbox:
-    def __init__(
-        self, folder: str, wanted: Callable[[str], bool], writers: Writers, wake: Callable[[], None], poll: float | None
-    ) -> None:
-        self.folder, self._wanted, self._writers, self._wake, self._poll = folder, wanted, writers, wake, poll
+    def __init__(self, folder: str, wanted: Callable[[str], bool], writers: Writers, wake: Callable[[], None]) -> None:
+        self.folder, self._wanted_name, self._writers, self._wake = folder, wanted, writers, wake
+        self._poll: float | None = None
+        self._recursive = False
+        self._skipped: dict[str, str] = {}  # folders, and why
+        self._picks = 0
         self.sightings: dict[str, Sighting] = {}  # oldest first
         self.admits_new = True
         self.scan_at = 0.0
@@ -43,6 +47,10 @@ class Dropbox:
         self._written: set[str] = set()  # and not closed since; temporary names too
         self._moved_while_open = self._told_of_fallback = self._told_of_silence = False
 
+    def configure(self, poll: float | None, *, recursive: bool) -> None:
+        if (poll, recursive) != (self._poll, self._recursive):
+            self._poll, self._recursive, self._identity, self.scan_at = poll, recursive, None, 0.0
+
     def refresh(self) -> None:
         if self._events:
             if self._events.lost:
@@ -52,7 +60,8 @@ class Dropbox:
                     self._announce(name)
                 log.warning("events were lost, so the folder is scanned", folder=self.folder)
             while self._events.queue:
-                self._note(self._events.queue.popleft())
+                event = self._events.queue.popleft()
+                self._note(event, *self._events.names_in(event))
         if (started := time.monotonic()) >= self.scan_at:
             try:
                 self._scan()
@@ -63,12 +72,28 @@ class Dropbox:
 
     def ready(self, free: Callable[[str], bool]) -> Iterator[tuple[str, Sighting]]:
         """Complete files whose names are free, oldest first. The caller must try `taking` each."""
-        while found := self._first_ready(free):
+        while found := self.first_ready(free):
             yield found
 
-    def _first_ready(self, free: Callable[[str], bool]) -> tuple[str, Sighting] | None:
+    def likeliest_easy(self, free: Callable[[str], bool]) -> tuple[str, Sighting] | None:
+        """By turns the smallest, the newest and the oldest complete file, so that none is passed over for ever."""
+        order: Iterable[str] = reversed(self.sightings) if self._picks % 3 == 1 else self.sightings
+        found = self.first_ready(free, sorted(order, key=self._size_of) if self._picks % 3 == 0 else order)
+        self._picks += bool(found)
+        return found
+
+    def _size_of(self, name: str) -> int:
+        with suppress(OSError):
+            sighting = self.sightings[name]
+            return (sighting.signature or sighting.look(os.path.join(self.folder, name))).size
+        return 0
+
+    def first_ready(
+        self, free: Callable[[str], bool], order: Iterable[str] | None = None
+    ) -> tuple[str, Sighting] | None:
         now, self.check_at, found, gone = time.monotonic(), float("inf"), None, []
-        for name, sighting in self.sightings.items():
+        for name in self.sightings if order is None else order:
+            sighting = self.sightings[name]
             if sighting.check_at <= now and free(name):
                 try:
                     found = (
@@ -94,6 +119,9 @@ class Dropbox:
         except FileNotFoundError:
             pass
         except OSError as error:
+            if error.errno == errno.ENOTDIR and str(error.filename).startswith(self.folder + "/"):
+                self.forget(name)  # its folder has been swapped for a link
+                return
             if error.errno not in _ABOUT_ONE_FILE:
                 raise
             sighting = self.sightings[name]
@@ -136,8 +164,13 @@ class Dropbox:
         if sighting.obstacle and now > sighting.first_seen + TELL_AFTER_SECONDS:
             self.tell(name, sighting.obstacle)
 
-    def _note(self, event: FileSystemEvent) -> None:
-        name, destination = names_in(event)
+    def _wanted(self, name: str) -> bool:
+        *folders, last = name.split("/")
+        return self._wanted_name(last) and (not folders or (self._recursive and all(map(is_job_name, folders))))
+
+    def _note(self, event: FileSystemEvent, name: str, destination: str) -> None:
+        if event.is_directory:  # its files have events of their own
+            return
         if event.event_type == "moved":
             # The two halves of a rename may come as two events. A temporary name's writer may still be there.
             if name:
@@ -149,7 +182,8 @@ class Dropbox:
                 (self._written.add if self._moved_while_open else self._written.discard)(destination)
                 if sighting := self._sighting(destination):
                     sighting.signature, sighting.open = None, self._moved_while_open
-                    sighting.renamed, sighting.check_at = not sighting.open, 0.0
+                    # Of a file that came with its folder, nobody has said that it is whole.
+                    sighting.renamed, sighting.check_at = not sighting.open and not event.is_synthetic, 0.0
                 self._moved_while_open = False
             return
         (self._written.add if event.event_type == "modified" else self._written.discard)(name)
@@ -182,13 +216,13 @@ class Dropbox:
         if deaf or self._identity != (status.st_dev, status.st_ino):
             self._identity = status.st_dev, status.st_ino
             self._watch()
-        names = set(os.listdir(self.folder))
+        names = self._list()
         self._written &= names
         for name in self.sightings.keys() - names:
             self.forget(name)
         arrivals = []
         for name in filter(self._wanted, names - self.sightings.keys()) if self.admits_new else ():
-            with suppress(FileNotFoundError):
+            with suppress(FileNotFoundError, NotADirectoryError, *[PermissionError] * ("/" in name)):
                 sighting = Sighting()
                 signature = sighting.look(os.path.join(self.folder, name))
                 arrivals.append((signature.changed, name, sighting))
@@ -207,13 +241,25 @@ class Dropbox:
                     quiet_period=self._writers.quiet_period,
                 )
 
+    def _list(self) -> set[str]:
+        skipped: dict[str, str] = {}
+        entries = walk(self.folder, lambda name: self._recursive and is_job_name(name), skipped.__setitem__)
+        names = {name for name, _ in entries}
+        for name in self._skipped.keys() - skipped.keys():
+            self.left.pop(name, None)
+        for name, why in skipped.items():
+            self.tell(name, why)
+        self._skipped = skipped
+        return names
+
     def _watch(self) -> None:
         self.close()
         self._expects_events = False
         self._unannounced.clear()
         if self._poll is None:
             try:
-                self._events, self._watch_at = Events(self.folder, self._wake), float("inf")
+                self._events = Events(self.folder, self._wake, recursive=self._recursive)
+                self._watch_at = float("inf")
             except OSError as error:
                 if self._watch_at == float("inf"):
                     log.warning("no events, so only scans find files", folder=self.folder, reason=error.strerror)

@@ -24,18 +24,21 @@ _WANTED: list[type[events.FileSystemEvent]] = [
     events.FileDeletedEvent,
     *_LOST,
 ]
+_OF_FOLDERS = [events.DirCreatedEvent, events.DirMovedEvent]
 
 
 class Events(events.FileSystemEventHandler):
     """Raises OSError if the folder cannot be watched."""
 
-    def __init__(self, folder: str, wake: Callable[[], None]) -> None:
+    def __init__(self, folder: str, wake: Callable[[], None], *, recursive: bool) -> None:
+        self._top = os.path.realpath(folder)  # watchdog would watch a link itself, and hear nothing
         self.queue: deque[events.FileSystemEvent] = deque()
         self.lost, self._wake = False, wake
         self._observer = _new_observer()
         try:
-            # watchdog would watch a link itself, and hear nothing.
-            self._observer.schedule(self, os.path.realpath(folder), event_filter=_WANTED)
+            self._observer.schedule(
+                self, self._top, recursive=recursive, event_filter=_WANTED + _OF_FOLDERS * recursive
+            )
             self._observer.start()
         except (OSError, RuntimeError) as error:  # the latter if no thread can be started
             self.close()
@@ -59,10 +62,10 @@ class Events(events.FileSystemEventHandler):
             self._observer.stop()
             self._observer.join(1)
 
-
-def names_in(event: events.FileSystemEvent) -> tuple[str, str]:
-    """Source and destination; one outside the folder is empty."""
-    return os.path.basename(os.fsdecode(event.src_path)), os.path.basename(os.fsdecode(event.dest_path))
+    def names_in(self, event: events.FileSystemEvent) -> tuple[str, str]:
+        """Source and destination; one outside the folder is empty."""
+        start = len(self._top) + 1
+        return os.fsdecode(event.src_path)[start:], os.fsdecode(event.dest_path)[start:]
 
 
 def _new_observer() -> BaseObserver:

@@ -4,16 +4,21 @@ from __future__ import annotations
 
 import resource
 import time
+from collections import deque
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import dataclass
+from importlib.util import find_spec
 from typing import Protocol
 
 import psutil
 
+from ..settings import Failure, Settings, installed_backends
 from ..solving.jobs import Job, Outcome, Run
 from ..solving.worker import WarmWorker
-from ..system.processes import Receiver, describe_exit
+from ..system.processes import Receiver, core_count, describe_exit
 from .causes import cause
+from .turns import BLOCKED_SECONDS, LANES, TURN_IS_OVER, Lane, turn_ends
 
 LARGEST_IDLE_WORKER = 160 << 20  # bytes; past it, what one job left behind would count against the next
 RESPAWN_SECONDS = 1.0  # after a worker that did not even start
@@ -22,8 +27,13 @@ LARGEST_CPU_SHARE = 0.25  # of a limit on CPU time, which counts all of a worker
 
 
 class Executor(Protocol):
+    crowded: bool  # set while a new file waits for a lane, so that turns are cut short
+
     @property
     def has_room(self) -> bool: ...
+
+    def has_lane(self, *, new: bool) -> bool:
+        """For a file's first short turn, or else for a later one. Only while long jobs hold the workers."""
 
     @property
     def waiting_for(self) -> str | None:
@@ -36,10 +46,18 @@ class Executor(Protocol):
     @property
     def seconds_to_next_check(self) -> float: ...
 
+    def configure(self, settings: Settings, workers: int | None) -> None:
+        """For the jobs to come."""
+
     def expect(self, jobs: Iterable[object]) -> None:
         """One item for each job that waits for room."""
 
-    def submit(self, key: str, job: Job) -> None: ...
+    def submit(self, key: str, job: Job, lane: Lane = Lane.FULL) -> None: ...
+
+    def stop(self, key: str, reason: str) -> None:
+        """Its outcome follows within a second."""
+
+    def so_far(self) -> dict[str, Outcome]: ...
 
     def collect(self, readable: list[Receiver]) -> list[tuple[str, Outcome]]: ...
 
@@ -47,20 +65,39 @@ class Executor(Protocol):
         """Ends all jobs, with no outcome."""
 
 
+@dataclass
+class _Busy:
+    key: str
+    run: Run
+    lane: Lane
+    searching_since: float | None = None
+
+
 class LocalPool:
     """Warm worker processes. They die with the thread that uses the pool."""
 
-    def __init__(self, size: int) -> None:
+    def __init__(self, size: int, lanes: int = 0) -> None:
         self.waiting_for: str | None = None
-        self._size, self._spawn_at = size, 0.0
+        self.crowded = False
+        self._size, self._lanes, self._spawn_at = size, lanes, 0.0
+        self._warm_lanes = 0  # they start after the workers, the second one only when it is needed
         self._starting: list[WarmWorker] = []
         self._idle: list[WarmWorker] = []
-        self._runs: dict[WarmWorker, tuple[str, Run]] = {}
+        self._runs: dict[WarmWorker, _Busy] = {}
+        self._errands: deque[tuple[str, Job]] = deque()
         self._fill()
 
     @property
     def has_room(self) -> bool:
-        return bool(self._idle)
+        return bool(self._idle) and len(self._in(Lane.FULL)) < self._size
+
+    @property
+    def is_blocked(self) -> bool:
+        return time.monotonic() >= self._blocked_at
+
+    def has_lane(self, *, new: bool) -> bool:
+        beside = len(self._runs) - len(self._in(Lane.FULL))
+        return bool(self._idle) and beside < min(self._lanes, LANES if new else 1) and self.is_blocked
 
     @property
     def receivers(self) -> list[Receiver]:
@@ -68,40 +105,85 @@ class LocalPool:
 
     @property
     def seconds_to_next_check(self) -> float:
-        return min([RESPAWN_SECONDS, *(run.seconds_to_next_check for _, run in self._runs.values())])
+        now = time.monotonic()
+        moments = [*map(self._turn_ends, self._in(Lane.TURN)), *[self._blocked_at] * (self._blocked_at > now)]
+        checks = (busy.run.seconds_to_next_check for busy in self._runs.values())
+        return min([RESPAWN_SECONDS, *checks, *(moment - now for moment in moments)])
+
+    def configure(self, settings: Settings, workers: int | None) -> None:
+        self._size, self._lanes = affordable(workers, lanes=True)
+        self._fill()
 
     def expect(self, jobs: Iterable[object]) -> None:
-        """Its size is fixed."""
+        """Its size does not depend on them."""
 
-    def submit(self, key: str, job: Job) -> None:
+    def submit(self, key: str, job: Job, lane: Lane = Lane.FULL) -> None:
+        if lane == Lane.ERRAND and not self._idle:
+            self._errands.append((key, job))
+            self._fill()
+            return
         worker = self._idle.pop()
-        self._runs[worker] = key, Run(job, worker)
+        self._runs[worker] = _Busy(key, Run(job, worker, reusable=True), lane)
         worker.begin(job)
+
+    def stop(self, key: str, reason: str) -> None:
+        for busy in self._runs.values():
+            if busy.key == key:
+                busy.run.stop(reason)
 
     def collect(self, readable: list[Receiver]) -> list[tuple[str, Outcome]]:
         for worker in [worker for worker in self._starting + self._idle if worker.receiver in readable]:
             self._hear_from_spare(worker)
         outcomes = []
-        for worker, (key, run) in list(self._runs.items()):
-            if outcome := run.advance(readable=worker.receiver in readable):
-                outcomes.append((key, outcome))
+        for worker, busy in list(self._runs.items()):
+            if outcome := self._advance(busy, readable=worker.receiver in readable):
+                outcomes.append((busy.key, outcome))
                 del self._runs[worker]
                 if worker.exit_code is None and _is_fresh(worker):
                     self._idle.append(worker)
                 else:
                     worker.end()
+        while self._errands and self._idle:
+            self.submit(*self._errands.popleft(), Lane.ERRAND)
         self._fill()
         return outcomes
 
     def so_far(self) -> dict[str, Outcome]:
-        return {key: run.so_far() for key, run in self._runs.values()}
+        return {busy.key: busy.run.so_far() for busy in self._runs.values()}
 
     def close(self) -> None:
-        for _, run in self._runs.values():
-            run.abandon()
+        for busy in self._runs.values():
+            busy.run.abandon()
         for worker in self._workers():
             worker.end()
         self._starting, self._idle, self._runs = [], [], {}
+        self._errands.clear()
+
+    def _in(self, lane: Lane) -> list[_Busy]:
+        return [busy for busy in self._runs.values() if busy.lane == lane]
+
+    @property
+    def _blocked_at(self) -> float:
+        full = self._in(Lane.FULL)  # oldest first
+        return full[0].run.started + BLOCKED_SECONDS if full and len(full) >= self._size else float("inf")
+
+    def _turn_ends(self, busy: _Busy) -> float:
+        if busy.run.stop_reason:
+            return float("inf")
+        return turn_ends(
+            busy.run.job, busy.run.started, busy.searching_since, crowded=self.crowded or bool(self._errands)
+        )
+
+    def _advance(self, busy: _Busy, *, readable: bool) -> Outcome | None:
+        run, now = busy.run, time.monotonic()
+        if outcome := run.advance(readable=readable):
+            is_open = outcome.report["status"] in ("unknown", "satisfiable")
+            return outcome._replace(paused=is_open and run.stop_reason == TURN_IS_OVER)
+        if run.record.stage == "searching":
+            busy.searching_since = busy.searching_since or now
+        if busy.lane == Lane.TURN and now >= self._turn_ends(busy):
+            run.stop(TURN_IS_OVER)
+        return None
 
     def _workers(self) -> list[WarmWorker]:
         return [*self._starting, *self._idle, *self._runs]
@@ -120,7 +202,13 @@ class LocalPool:
                 self._cannot_start(f"it ended with {ending}")
 
     def _fill(self) -> None:
-        while len(self._workers()) < self._size and time.monotonic() >= self._spawn_at:
+        if self._idle or self._runs:
+            self._warm_lanes = max(self._warm_lanes, LANES if self.is_blocked else 1)
+        full = max(self._size, len(self._in(Lane.FULL)))  # more, after the size was lowered
+        wanted = max(full + min(self._lanes, self._warm_lanes), len(self._runs) + bool(self._errands))
+        while self._idle and len(self._workers()) > wanted:
+            self._idle.pop().end()
+        while len(self._workers()) < wanted and time.monotonic() >= self._spawn_at:
             try:
                 self._starting.append(WarmWorker())
             except OSError as error:
@@ -132,12 +220,21 @@ class LocalPool:
             self.waiting_for = f"a worker cannot start: {why}"
 
 
-def affordable_workers(wanted: int) -> int:
-    """So that they leave the daemon the descriptors that it needs to publish."""
-    limit = resource.getrlimit(resource.RLIMIT_NOFILE)[0]
-    if limit == resource.RLIM_INFINITY:
-        return wanted
-    return max(1, min(wanted, (limit - OWN_DESCRIPTORS) // DESCRIPTORS_PER_WORKER))
+def affordable(asked: int | None, *, lanes: bool) -> tuple[int, int]:
+    """How many workers and lanes leave us the descriptors that we need to publish."""
+    workers, limit = asked or max(2, core_count()), resource.getrlimit(resource.RLIMIT_NOFILE)[0]
+    most = workers + LANES
+    if limit != resource.RLIM_INFINITY:
+        most = max(1, min(most, (limit - OWN_DESCRIPTORS) // DESCRIPTORS_PER_WORKER))
+    return min(workers, most), max(0, most - workers) * lanes
+
+
+def check_means(settings: Settings, scheduler: str | None) -> None:
+    """Raises Failure if this machine lacks something that the settings need."""
+    if scheduler is None:
+        installed_backends(settings)
+    elif not find_spec("distributed"):
+        raise Failure("--scheduler needs Dask; install jwp with the extra 'cluster'")
 
 
 def _is_fresh(worker: WarmWorker) -> bool:

@@ -15,7 +15,8 @@ from ..settings import Settings
 from .logs import log
 
 CALL_SECONDS, UNFIT_SECONDS = 10, 10
-CHECKS_AT_ONCE = 8
+CHECKS_AT_ONCE, TURNS_AT_ONCE = 8, 16
+LONGEST_TURN_SECONDS = 120
 
 
 def _portable_call() -> Callable[..., object]:
@@ -32,6 +33,15 @@ def _portable_call() -> Callable[..., object]:
     return call
 
 
+def _portable_lane_call() -> Callable[..., object]:
+    """Only for workers that have passed the check."""
+
+    async def call(payload: bytes, dask_worker: object) -> object:
+        return await import_module("jwp_daemon.service.remote").take_turn(dask_worker, payload)
+
+    return call
+
+
 class Fleet:
     """Lasts as long as one connection."""
 
@@ -43,6 +53,7 @@ class Fleet:
         self._unfit: dict[str, tuple[str, float]] = {}  # why, and when to check again
         self._checks: dict[str, Future[dict[str, object]]] = {}
         self._checkers = ThreadPoolExecutor(CHECKS_AT_ONCE)  # so that a worker that hangs holds up no other
+        self._callers = ThreadPoolExecutor(TURNS_AT_ONCE)
         self._placeholders: list[Any] = []
         self._call = _portable_call()
 
@@ -56,6 +67,11 @@ class Fleet:
         for worker, (why, _) in self._unfit.items():
             return f"no worker of the cluster can run jobs; {worker}: {why}"
         return f"the cluster at {address} has no worker yet"
+
+    def demand(self, settings: Settings) -> None:
+        """Workers are checked again if the back ends have changed."""
+        if (settings.backend, settings.solver_cmd) != (self._settings.backend, self._settings.solver_cmd):
+            self._settings, self._fit, self._unfit, self._checks = settings, set(), {}, {}
 
     def survey(self) -> None:
         client = self._client
@@ -93,6 +109,15 @@ class Fleet:
     def submit(self, task: str, worker: str, packed_job: bytes) -> Any:
         return self._client.submit(self._call, __version__, "run", packed_job, key=task, workers=[worker], pure=False)
 
+    def call_lane(self, worker: str, payload: bytes) -> Future[object]:
+        def call() -> object:
+            options = {"workers": [worker], "callback_timeout": LONGEST_TURN_SECONDS}
+            return self._client.run(_portable_lane_call(), payload, **options)[worker]
+
+        future = self._callers.submit(call)
+        future.add_done_callback(lambda _: self._stir())
+        return future
+
     def show_demand(self, jobs: int) -> None:
         """An adaptive cluster grows only for waiting tasks, so each waiting job gets one that no worker can run."""
         kept = [future for future in self._placeholders if not future.done()][:jobs]
@@ -103,7 +128,8 @@ class Fleet:
         self._placeholders = kept
 
     def close(self) -> None:
-        self._checkers.shutdown(wait=False, cancel_futures=True)
+        for threads in (self._checkers, self._callers):
+            threads.shutdown(wait=False, cancel_futures=True)
 
 
 def new_task_name() -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import hashlib
 import os
 import re
+from contextlib import suppress
 
 LONGEST_NAME = 255  # bytes
 _TEMPORARY = (
@@ -44,7 +45,17 @@ def is_job_name(name: str) -> bool:
 
 def derived(name: str, suffix: str) -> str:
     """NAME.sol and the like. A name that leaves no room for the suffix is cut, and ends in a hash of the whole."""
-    return _shortened(name, _ROOM_FOR_SUFFIX) + suffix
+    folder, name = os.path.split(name)
+    return os.path.join(folder, _shortened(name, _ROOM_FOR_SUFFIX) + suffix)
+
+
+def key_of(name: str) -> str:
+    """A plain file name for any job."""
+    return hashlib.sha256(os.fsencode(name)).hexdigest()[:32]
+
+
+def without_backup_numbers(name: str) -> str:
+    return re.sub(r"(\.~[0-9]+~)+\Z", "", name)
 
 
 def backup(path: str, number: int) -> str:
@@ -58,7 +69,7 @@ def next_backup_number(paths: list[str]) -> int:
     for folder in {os.path.dirname(path) for path in paths}:
         stems = [_backup_stem(os.path.basename(path)) for path in paths if os.path.dirname(path) == folder]
         pattern = re.compile(rf"(?:{'|'.join(map(re.escape, stems))})\.~([0-9]{{1,9}})~")
-        with os.scandir(folder) as entries:
+        with suppress(FileNotFoundError, NotADirectoryError), os.scandir(folder) as entries:
             numbers = (int(match[1]) for entry in entries if (match := pattern.fullmatch(entry.name)))
             highest = max(highest, max(numbers, default=0))
     return highest + 1

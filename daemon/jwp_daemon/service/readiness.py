@@ -15,6 +15,7 @@ from .causes import cause
 SETTLE_SECONDS = 0.5  # between two appends by a shell script, nobody has the file open
 RECHECK_SECONDS = 0.25
 UNCLOSED_SECONDS = 600  # after this long without a write, a missing close event is taken as lost
+_NO_FILES = {stat.S_IFLNK: "it is a symbolic link", stat.S_IFDIR: "it is a folder, whose files need --recursive"}
 _REMOTE = (
     "nfs",
     "cifs",
@@ -138,7 +139,7 @@ class Sighting:
         signature, now = self.look(path), time.monotonic()
         self.check_at = now + min(max(RECHECK_SECONDS, (now - self.since) / 10), 2)
         if not stat.S_ISREG(signature.mode):
-            self.obstacle = "it is a symbolic link" if stat.S_ISLNK(signature.mode) else "it is not a regular file"
+            self.obstacle = _NO_FILES.get(stat.S_IFMT(signature.mode), "it is not a regular file")
             return False
         present = writers.present(path)
         self.unseen_writers = present is None

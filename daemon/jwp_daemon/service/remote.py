@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import asyncio
 import pickle
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from typing import Any
 
@@ -12,9 +14,12 @@ from ..solving.jobs import fresh_scratch
 from ..system.processes import wait_readable
 from .executors import LocalPool
 from .progress import Teller
+from .turns import Lane
 
-CHECK_SECONDS = 0.25
+CHECK_SECONDS = 0.1
 _of_thread = threading.local()
+_lane, _warmed = ThreadPoolExecutor(1, "jwp-lane"), threading.Event()
+_turns: set[str] = set()  # running in the lane, or waiting for it
 
 
 def unfit(packed_settings: bytes) -> str | None:
@@ -31,28 +36,49 @@ def run(packed_job: bytes) -> bytes | str | None:
     from distributed import get_worker
 
     worker = get_worker()
-    task = worker.get_current_task()
-    if not hasattr(_of_thread, "pool"):
-        _of_thread.pool = LocalPool(1)
-    pool: LocalPool = _of_thread.pool
-    job = pickle.loads(packed_job)._replace(scratch=fresh_scratch())
+    return _run(worker, worker.get_current_task(), packed_job, Lane.FULL)
+
+
+async def take_turn(worker: Any, payload: bytes) -> bytes | str | None:
+    """The same for a short turn, in a thread that Dask does not count."""
+    task, packed_job = pickle.loads(payload)
+    _turns.add(task)
+    try:
+        return await asyncio.wrap_future(_lane.submit(_run, worker, task, packed_job, Lane.TURN))
+    finally:
+        _turns.discard(task)
+
+
+def _run(worker: Any, task: str, packed_job: bytes, lane: Lane) -> bytes | str | None:
+    pool, job = _pool(), pickle.loads(packed_job)._replace(scratch=fresh_scratch())
     teller = Teller(task, worker.log_event)
     try:
         pool.collect(wait_readable(pool.receivers, 0))  # notices a subprocess that has died meanwhile
         while not pool.waiting_for and not _is_cancelled(worker, task):
             if job and pool.has_room:
-                pool.submit(task, job)
+                pool.submit(task, job, lane)
                 job = None
+            pool.crowded = len(_turns) > 1
             readable = wait_readable(pool.receivers, min(pool.seconds_to_next_check, CHECK_SECONDS))
             for _, outcome in pool.collect(readable):
                 return pickle.dumps(outcome)
             for so_far in pool.so_far().values():
                 teller.tell(so_far)
+            if pool.is_blocked and not _warmed.is_set():
+                _warmed.set()
+                _lane.submit(_pool)
     except BaseException:
         _close_pool()
         raise
     _close_pool()
     return pool.waiting_for
+
+
+def _pool() -> LocalPool:
+    if not hasattr(_of_thread, "pool"):
+        _of_thread.pool = LocalPool(1)
+    pool: LocalPool = _of_thread.pool
+    return pool
 
 
 def _close_pool() -> None:

@@ -1,7 +1,8 @@
-"""The folders of a spool, its lock, and the claims in work/. Layout version 1.
+"""The folders of a spool, its lock, and the claims in work/. Layout version 2.
 
 A claim is a folder work/NUMBER that holds one input under its own name. All that the daemon knows about it
-lies beside it in dot-files, which no input can be named like.
+lies beside it in dot-files, which no input can be named like. Version 2 adds the note `.folder`, for an input from a
+folder of the inbox, and three folders in .jwp/. So a spool of version 1 needs only its new number.
 """
 
 from __future__ import annotations
@@ -12,15 +13,17 @@ import fcntl
 import os
 import shutil
 import time
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Self
 
 from ..settings import Failure
 from ..system.files import replace_file, sync_path
-from .names import is_job_name, is_litter
+from ..system.trees import opened
+from .names import backup, is_job_name, is_litter, next_backup_number
 
-SPOOL_VERSION = 1
-PRIVATE = ".jwp"
+SPOOL_VERSION = 2
+PRIVATE, CANCEL = ".jwp", "cancel"
 FOLDERS = ("inbox", "work", "results", "done", "failed")
 LOCK_PATIENCE_SECONDS = 1.0  # `jwp status` takes the lock for an instant
 _AT_FDCWD, _RENAME_NOREPLACE = -100, 1
@@ -29,7 +32,7 @@ _AT_FDCWD, _RENAME_NOREPLACE = -100, 1
 class Claim:
     def __init__(self, folder: str, name: str) -> None:
         self.folder, self.name = folder, name
-        self.input = os.path.join(folder, name)
+        self.input = os.path.join(folder, os.path.basename(name))
 
     def path(self, note: str) -> str:
         return os.path.join(self.folder, f".{note}")
@@ -84,9 +87,11 @@ class Spool:
             if time.monotonic() > deadline:
                 raise Failure(f"{self.root}: another jwp watch is already running on this spool (it holds the lock)")
             time.sleep(0.02)
-        if not self.check_version():
+        if self.check_version() != SPOOL_VERSION:
             replace_file(self.path(PRIVATE, "version"), b"%d\n" % SPOOL_VERSION, durable=True)
         self.create_folders(*FOLDERS)
+        with suppress(OSError):
+            self.create_cancel_folder()
         return self
 
     def __exit__(self, *_: object) -> None:
@@ -123,16 +128,52 @@ class Spool:
                 os.makedirs(self.path(folder), exist_ok=True)
             sync_path(self.root)
 
-    def check_version(self) -> bool:
-        """False if the spool is new."""
+    def create_cancel_folder(self) -> None:
+        """Whoever may drop a file may cancel one."""
+        with suppress(FileExistsError):
+            os.makedirs(path := self.path(PRIVATE, CANCEL))
+            with suppress(OSError):
+                inbox = os.stat(self.path("inbox"))
+                os.chmod(path, inbox.st_mode & 0o777)
+                os.chown(path, -1 if os.geteuid() else inbox.st_uid, inbox.st_gid)
+
+    def move(self, source: str, target: str) -> None:
+        """Makes the target's folders. Below the spool's own folders, this and `remove` follow no link."""
+        with self._place(source) as (origin, old), self._place(target, make=True) as (destination, new):
+            try:
+                os.rename(old, new, src_dir_fd=origin, dst_dir_fd=destination)
+            except OSError as error:
+                error.filename, error.filename2 = source, target
+                raise
+
+    def remove(self, path: str, *, folder: bool = False) -> None:
+        with self._place(path) as (parent, name):
+            (os.rmdir if folder else os.unlink)(name, dir_fd=parent)
+
+    def holds(self, path: str) -> bool:
+        with suppress(OSError), self._place(path) as (parent, name):
+            return bool(os.lstat(name, dir_fd=parent))
+        return False
+
+    @contextmanager
+    def _place(self, path: str, *, make: bool = False) -> Iterator[tuple[int | None, str]]:
+        top, *folders, name = path[len(self.path("")) :].split("/")
+        if top == "work" or not folders:
+            yield None, path
+        else:
+            with opened(self.path(top), "/".join(folders), _make_folder if make else None) as parent:
+                yield parent, name
+
+    def check_version(self) -> int:
+        """0 if the spool is new."""
         try:
             with open(path := self.path(PRIVATE, "version"), "rb") as stream:
                 version = stream.read(20).strip().decode(errors="replace")
         except FileNotFoundError:
-            return False
-        if version != str(SPOOL_VERSION):
+            return 0
+        if version not in ("1", "2"):
             raise Failure(f"{path}: this spool has layout version {version!r}, which needs a newer jwp")
-        return True
+        return int(version)
 
     def is_locked(self) -> bool:
         try:
@@ -149,7 +190,9 @@ class Spool:
             self._last_number = max(self._last_number, int(number))
             with suppress(FileNotFoundError, NotADirectoryError):
                 names = sorted(name for name in os.listdir(self.path("work", number)) if not is_litter(name))
-                claims.append(Claim(self.path("work", number), max(names, key=is_job_name, default="")))
+                claim = Claim(self.path("work", number), max(names, key=is_job_name, default=""))
+                claim.name = claim.name and os.path.join(os.fsdecode(claim.read("folder")), claim.name)
+                claims.append(claim)
         return claims
 
     def claim(self, folder: str, name: str) -> Claim:
@@ -158,12 +201,15 @@ class Spool:
         claim = Claim(self.path("work", f"{self._last_number:08d}"), name)
         os.mkdir(claim.folder)
         try:
-            os.rename(self.path(folder, name), claim.input)
+            if below := os.path.dirname(name):
+                claim.write("folder", os.fsencode(below))
+                sync_path(claim.folder)
+            self.move(self.path(folder, name), claim.input)
         except OSError:
             claim.discard()
             raise
         # The new entries first: at no moment is the file in neither place on the disk.
-        for path in (claim.folder, self.path("work"), self.path(folder)):
+        for path in (claim.folder, self.path("work"), self.path(folder, below)):
             with suppress(OSError):
                 sync_path(path)
         return claim
@@ -171,13 +217,36 @@ class Spool:
     def requeue(self, claim: Claim) -> bool:
         """Back to the inbox, unless its name has been dropped again. Otherwise it waits in work/."""
         rename = getattr(ctypes.CDLL(None), "renameat2", None)
-        source, target = os.fsencode(claim.input), os.fsencode(self.path("inbox", claim.name))
-        if rename is None or rename(_AT_FDCWD, source, _AT_FDCWD, target, _RENAME_NOREPLACE):
+        try:
+            with self._place(target := self.path("inbox", claim.name)) as (parent, name):
+                source, parent = os.fsencode(claim.input), _AT_FDCWD if parent is None else parent
+                if rename is None or rename(_AT_FDCWD, source, parent, os.fsencode(name), _RENAME_NOREPLACE):
+                    return False
+        except OSError:  # its folder is gone
             return False
         with suppress(OSError):
-            sync_path(self.path("inbox"))
+            sync_path(os.path.dirname(target))
             claim.discard()
         return True
+
+
+def existing_spool(path: str) -> Spool:
+    spool = Spool(path)
+    if not spool.check_version() and not os.path.isdir(spool.path("inbox")):
+        raise Failure(f"{path}: this is not a spool; jwp watch creates one")
+    return spool
+
+
+def _make_folder(parent: int, name: str, path: str) -> None:
+    """With its parent's permissions. A file or a link in its place moves aside."""
+    with suppress(FileNotFoundError):
+        aside = os.path.basename(backup(path, next_backup_number([path])))
+        os.rename(name, aside, src_dir_fd=parent, dst_dir_fd=parent)
+    os.mkdir(name, mode := os.fstat(parent).st_mode & 0o777, dir_fd=parent)
+    if os.lstat(name, dir_fd=parent).st_mode & 0o777 != mode:
+        with suppress(OSError, NotImplementedError, ValueError):
+            os.chmod(name, mode, dir_fd=parent, follow_symlinks=False)
+    os.fsync(parent)
 
 
 def _try_lock(descriptor: int, kind: int) -> bool:

@@ -17,8 +17,9 @@ from jwp_formats.amounts import from_json, to_json
 from jwp_formats.report import new_report
 
 from ..system.files import replace_file
+from ..system.trees import walk
 from .causes import disk_trouble
-from .names import is_job_name, is_litter
+from .names import is_job_name, is_litter, without_backup_numbers
 from .spool import PRIVATE, Spool
 
 STATUS_SCHEMA = 1
@@ -102,7 +103,7 @@ def _address(spool: Spool) -> Iterator[str]:
         os.close(folder)
 
 
-def _daemons_state(spool: Spool) -> State:
+def daemons_state(spool: Spool) -> State:
     silent = False
     try:
         with socket.socket(socket.AF_UNIX) as connection, _address(spool) as address:
@@ -122,7 +123,7 @@ def _daemons_state(spool: Spool) -> State:
 
 def read_status(spool: Spool) -> dict[str, Any]:
     """The counts come from the folders, so they hold whether or not a daemon runs."""
-    state = _daemons_state(spool) if (alive := spool.is_locked()) else {}
+    state = daemons_state(spool) if (alive := spool.is_locked()) else {}
     running, forwarded, claimed = state.get("running", {}), [], 0
     with suppress(FileNotFoundError, NotADirectoryError, PermissionError):
         for claim in spool.claims():
@@ -138,20 +139,30 @@ def read_status(spool: Spool) -> dict[str, Any]:
         "daemon": "running" if alive else "stopped",
         "pid": state.get("pid"),
         "waiting": state.get("waiting") or (disk and f"cannot write to the spool: {disk}"),
-        "queued": claimed + sum(map(is_job_name, _files(spool, "inbox"))),
+        "queued": claimed + sum(map(is_job_name, _files(spool, "inbox", state.get("recursive", False)))),
+        "queue": list(map(_shown, state.get("queue", ()))),
         "left_in_place": [{"file": _shown(name), "reason": why} for name, why in state.get("left", {}).items()],
-        "running": [{"file": _shown(name), "seconds": round(time.time() - at, 1)} for name, at in running.items()],
+        "running": [_running(name, at, state.get("progress", {}).get(name, {})) for name, at in running.items()],
         "forwarded": forwarded,
-        "totals": {folder: len(_files(spool, folder)) for folder in ("done", "failed")},
+        "totals": {folder: len(_files(spool, folder, True)) for folder in ("done", "failed")},
         "since_start": state.get("since_start", {}),
     }
+
+
+def _running(name: str, since: float, progress: State) -> State:
+    blank = {"cost": None, "lower_bound": None, "short_turn": False}
+    return {"file": _shown(name), "seconds": round(time.time() - since, 1)} | blank | progress
 
 
 def _shown(name: str) -> str:
     return str(new_report(name)["instance"])
 
 
-def _files(spool: Spool, folder: str) -> list[str]:
-    with suppress(FileNotFoundError, NotADirectoryError), os.scandir(spool.path(folder)) as entries:
+def _files(spool: Spool, folder: str, recursive: bool) -> list[str]:
+    def enters(name: str) -> bool:
+        return recursive and is_job_name(name if folder == "inbox" else without_backup_numbers(name))
+
+    with suppress(FileNotFoundError, NotADirectoryError):
+        entries = (entry for _, entry in walk(spool.path(folder), enters))
         return [entry.name for entry in entries if entry.is_file(follow_symlinks=False) and not is_litter(entry.name)]
     return []

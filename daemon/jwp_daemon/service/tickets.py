@@ -18,11 +18,12 @@ from jwp_formats.report import Report, new_report, withdraw
 
 from ..settings import Settings
 from ..solving.jobs import Job, Outcome
-from ..system.files import digest_of
-from .attempts import Attempts
+from ..system.files import digest_of, replace_file
+from .attempts import TRIES, Attempts
 from .causes import cause, ownership
+from .checkpoints import Checkpoint
 from .logs import log
-from .names import backup, next_backup_number
+from .names import backup, key_of, next_backup_number
 from .publishing import (
     ANSWER,
     FORWARDED,
@@ -35,11 +36,12 @@ from .publishing import (
     result_paths,
 )
 from .readiness import Sighting, Signature, Writers
-from .spool import Claim, Spool
+from .spool import PRIVATE, Claim, Spool
+from .turns import MOST_TURNS, WHOLE_TURN, Lane
 
-TRIES = 3
 DEATH_PAUSE_SECONDS = 0.3  # what killed the worker may be about to stop the daemon, and then it does not count
 DEATHS, DOUBTFUL = "deaths", "doubtful"
+CANCELLED = "the job was cancelled"
 
 
 class State(Enum):
@@ -61,17 +63,22 @@ class Ticket:
         self.started = 0.0
         self.retry_at = 0.0
         self._attempts: Attempts | None = None  # on the input as it is now
+        self.checkpoint = Checkpoint(spool, self.name)
+        self.lane, self.task = Lane.FULL, "solve"  # of the latest attempt
+        self.turns = 0
+        self.closing: list[str] | None = None  # the warnings that it ends with, once its best model is checked
 
     @property
     def _awaited(self) -> str:
         return self.claim.path(ANSWER) if self.claim.has(ANSWER) else self.claim.input
 
-    def next_job(self, settings: Settings, *, forward: bool) -> Job | None:
-        """None while the file is not whole."""
+    def next_job(self, settings: Settings, lane: Lane, *, forward: bool) -> Job | None:
+        """None while the file is not whole, or if nothing is left to run."""
         claim = self.claim
         if not os.path.lexists(claim.input):
             log.error("the claimed file was removed from work/", file=self.name)
             claim.discard()
+            self.checkpoint.remove()
             self.state = State.GONE
             return None
         if claim.has(FORWARDED) and self._changed_since_forwarded():
@@ -88,31 +95,77 @@ class Ticket:
         job = Job(self.name, claim.input, settings, untrusted_path=True, scratch=claim.path("scratch"))
         if claim.has(FORWARDED):
             job = job._replace(task="reconstruct", source=claim.path(MAP), answer=claim.path(ANSWER))
+        elif self.closing is not None:
+            job = job._replace(task="recall", settings=settings._replace(time_limit=None), best=self.checkpoint.load())
         elif forward:
             job = job._replace(task="preprocess")
+            self._inherit_doubt()
+        else:
+            job = job._replace(best=self.checkpoint.load())
         if self._attempts is None or earlier != self.signature or job.task != "solve":
             self._attempts = Attempts(job)
-        self.state, self.started = State.RUNNING, time.time()
+        self.state, self.started, self.lane, self.task = State.RUNNING, time.time(), lane, job.task
+        if job.task == "recall" and job.best and job.best.model is None:
+            self.finish(Outcome(new_report(self.name)))
+            return None
         return job._replace(answer_is_doubtful=claim.has(DOUBTFUL), spent=self._attempts.spent)
 
     def finish(self, outcome: Outcome) -> None:
-        if attempts := self._attempts:
+        self.checkpoint.offer(outcome.best)
+        if outcome.paused or outcome.death:
+            self.checkpoint.put_away()
+        if outcome.paused:
+            if (seconds := outcome.report["seconds"]["total"]) is not None:
+                self.turns = MOST_TURNS if seconds >= WHOLE_TURN[0] else self.turns + 1
+            self._again(self.sighting)
+            return
+        if (attempts := self._attempts) and self.lane == Lane.FULL:  # a turn takes nothing from the time limit
             if outcome.death:
                 now = time.monotonic()
                 attempts.lose(outcome, now - (outcome.report["seconds"]["total"] or 0), now)
             if not outcome.death or attempts.is_over:
                 outcome = attempts.conclude(None if outcome.death else outcome)
+        report = outcome.report
+        if report["status"] in ("unknown", "satisfiable") and not outcome.death:
+            report["warnings"] = list(dict.fromkeys([*report["warnings"], *(self.closing or ())]))
+            if self._has_unchecked_model(outcome):
+                self.closing = report["warnings"]
+                self._again(self.sighting)
+                return
         self.state, self.outcome = State.PUBLISHING, outcome
         self.retry_at = time.monotonic() + DEATH_PAUSE_SECONDS if outcome.death else 0.0
 
+    def _has_unchecked_model(self, outcome: Outcome) -> bool:
+        """As when an attempt is stopped while it still reads the file."""
+        unchecked = self.task in ("solve", "preprocess") and outcome.best is None and not self.claim.has(FORWARDED)
+        return unchecked and self.checkpoint.load().model is not None
+
+    def cancel(self) -> None:
+        """Call until the job is gone. Whoever runs it must also stop it."""
+        self.closing = self.closing or [CANCELLED]
+        if self.state == State.FORWARDED:
+            # The solver may still answer, and the name may be dropped again.
+            os.makedirs(os.path.dirname(self._doubt), exist_ok=True)
+            replace_file(self._doubt, b"", durable=True)
+            self.give_up_waiting(CANCELLED)
+
+    @property
+    def _doubt(self) -> str:
+        return self.spool.path(PRIVATE, DOUBTFUL, key_of(self.name))
+
+    def _inherit_doubt(self) -> None:
+        """It stays with the name, since the late output may come at any time."""
+        if os.path.lexists(self._doubt) and not self.claim.has(DOUBTFUL):
+            self.claim.write(DOUBTFUL, b"")
+
     def take_answer(self, sighting: Sighting) -> None:
-        os.rename(forward_paths(self.spool, self.name)[1], self.claim.path(ANSWER))
+        self.spool.move(forward_paths(self.spool, self.name)[1], self.claim.path(ANSWER))
         self.state, self.sighting = State.WAITING, _after_rename(sighting)
 
-    def give_up_waiting(self) -> None:
-        """For a forwarded job whose name is needed again."""
+    def give_up_waiting(self, why: str) -> None:
+        """For a forwarded job."""
         report = new_report(self.name) | from_json(self.claim.read(FORWARDED))["report"] | {"status": "unknown"}
-        report["warnings"].append("the name was dropped again before the solver's output arrived")
+        report["warnings"].append(why)
         self.signature = self._attempts = None
         self.finish(Outcome(report))
 
@@ -123,6 +176,7 @@ class Ticket:
         if not claim.has(JOURNAL):
             if self._has_changed():
                 log.warning("changed after it was claimed, so it will be solved again", file=self.name)
+                self.turns = 0
                 self._again(Sighting())
                 return None
             if death and (tries := int(claim.read(DEATHS) or 0) + 1) < TRIES:
@@ -135,7 +189,7 @@ class Ticket:
                     "ignored output that may be meant for an earlier file", file=self.name, reason=report["error"]
                 )
                 output = forward_paths(self.spool, self.name)[1]
-                os.rename(claim.path(ANSWER), backup(output, next_backup_number([output])))
+                self.spool.move(claim.path(ANSWER), backup(output, next_backup_number([output])))
                 self.state, self.outcome = State.FORWARDED, None
                 return None
             if death:
@@ -154,6 +208,8 @@ class Ticket:
                 report = new_report(self.name) | {key: report[key] for key in ("sha256", "seconds")}
                 self._prepare(report := report | {"status": "error", "error": error}, None, None, None)
         replay(self.spool, claim)
+        if report["status"] != "forwarded":
+            self.checkpoint.remove()
         self.state, self.outcome = State.FORWARDED if report["status"] == "forwarded" else State.GONE, None
         return report
 
@@ -194,8 +250,8 @@ class Ticket:
         log.warning("changed after it was forwarded, so it will be forwarded again", file=self.name)
         self.claim.write(DOUBTFUL, b"")
         for path in (result_paths(self.spool, self.name)[0], forward_paths(self.spool, self.name)[0]):
-            with suppress(FileNotFoundError):
-                os.unlink(path)
+            with suppress(FileNotFoundError, NotADirectoryError):
+                self.spool.remove(path)
         self.claim.forget(ANSWER, FORWARDED, MAP)
         self.sighting = Sighting()
 

@@ -49,7 +49,7 @@ def sync_path(path: str) -> None:
         os.close(descriptor)
 
 
-def replace_file(path: str, content: bytes, *, durable: bool = False) -> None:
+def replace_file(path: str, content: bytes, *, durable: bool = False, mode: int | None = None) -> None:
     temporary = _beside(path)
     try:
         if durable:
@@ -57,6 +57,8 @@ def replace_file(path: str, content: bytes, *, durable: bool = False) -> None:
         else:
             with open(temporary, "xb") as stream:
                 stream.write(content)
+        if mode is not None:
+            os.chmod(temporary, mode)
         os.replace(temporary, path)
     except OSError:
         with suppress(OSError):

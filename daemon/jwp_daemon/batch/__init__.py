@@ -1,0 +1,1 @@
+"""Many files into one table, on the executors of the daemon."""
