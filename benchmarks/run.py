@@ -10,6 +10,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import cuts
+import reading
 import serving
 import shrinking
 import solving
@@ -23,6 +24,7 @@ SECTIONS = {
     for section in (cuts.cut, cuts.cut_kernel, width.width, serving.latency, serving.flood, serving.cluster)
 }
 SECTIONS |= {section.__name__: section for section in (shrinking.rests, shrinking.rules)}
+SECTIONS["formats"] = reading.formats
 ON_A_FOLDER = {"folder", "rests", "rules"}
 
 

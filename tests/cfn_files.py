@@ -8,8 +8,6 @@ from fractions import Fraction
 from math import prod, trunc
 from random import Random
 
-import numpy as np
-
 from keyword_files import BINARY
 
 STYLES = ("json", "bare", "untagged", "swapped")
@@ -150,14 +148,6 @@ def with_keyword(rng, name, digits=None):
     functions = {f"u{v}": Tagged(scope=[v], costs=[_cost(rng, digits) for _ in range(size)]) for v in scope}
     functions["k"] = Tagged(scope=scope, type=name, params=parameters)
     return network_of(f"{'<' if sign > 0 else '>'}{sign * 1000:.{digits}f}", dict.fromkeys("abcd", size), functions)
-
-
-def planted_assignment(size, lowest):
-    """A matrix, and its least assignment: each cost is two prices and a slack, which one permutation lacks."""
-    rng = np.random.default_rng(size)
-    (rows, columns), slack = rng.integers(lowest, 999, (2, size)), rng.integers(0, 500, (size, size))
-    slack[range(size), rng.permutation(size)] = 0
-    return rows[:, None] + columns + slack, int(rows.sum() + columns.sum())
 
 
 def _wide():

@@ -11,13 +11,13 @@ from pysat.examples.rc2 import RC2
 from pysat.formula import CNFPlus, WCNFPlus
 
 from cardinality_files import cost_of, random_formula, text_of
-from cfn_files import planted_assignment
 from commands import lines, optimum_of
 from jwp_core.reduction import Reduction
 from jwp_formats.errors import InputError
 from jwp_formats.limits import Limits
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
+from reading import as_wcnf_plus, planted_assignment
 
 
 def saved(formula):
@@ -116,12 +116,7 @@ def test_a_weighted_sum_is_limited():
 
 
 def test_an_assignment_is_a_flow():
-    costs, least = planted_assignment(20, 0)
-    cells, wcnf = np.arange(1, 401).reshape(20, 20), WCNFPlus()
-    wcnf.extend([[-x] for x in range(1, 401)], weights=costs.ravel().tolist())
-    for row, column in zip(cells.tolist(), cells.T.tolist()):
-        for constraint in ([row, 1], [[-x for x in row], 19], [column, 1]):
-            wcnf.append(constraint, is_atmost=True)
-    reduction = Reduction(read_problem(saved(wcnf)).instance()).run()
+    costs, least = planted_assignment(20, 1, np.random.default_rng(1))
+    reduction = Reduction(read_problem(saved(as_wcnf_plus(costs))).instance()).run()
     assert reduction.finished and +reduction.variables == {"cross-free": 400}
     assert reduction.rest.constant == least

@@ -1,14 +1,13 @@
 """The .cfn reader against the definition and toulbar2, and at its edges."""
 
 import random
-from decimal import Decimal
 from fractions import Fraction
 from math import inf
 
 import numpy as np
 import pytest
 
-from cfn_files import STYLES, all_values, planted_assignment, tables, text_of, total_of, with_keyword
+from cfn_files import STYLES, all_values, tables, text_of, total_of, with_keyword
 from commands import optimum_of
 from jwp_core.reduction import Reduction
 from jwp_formats.errors import InputError
@@ -17,6 +16,7 @@ from jwp_formats.limits import Limits
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
 from keyword_files import BINARY, toulbar2_optima
+from reading import as_cfn, planted_assignment
 
 
 def total_in(problem, values):
@@ -104,6 +104,8 @@ def test_against_toulbar2(digits, tmp_path):
         (small("", variables="a []"), None, "'a' has no values"),
         (small("{ [a] type samong params { values [hi] cost 3 max 1 min 1 metric var } } { [a] [0 1] }"), "1.0", None),
         (small("{ [a b] gcc { bounds [[0 0 1]] deltaCosts [] } } { [a] [0 1] } { [b] [0 2] }"), "1.0", None),
+        (small("{ [a] gcc [[[1 1 1]]] } { [a] [1 2] }", variables="a [v1 v2]"), "2.0", "write the names"),
+        (small("{ [a] gcc [[[v1 1 1]]] } { [a] [1 2] }", variables="a [v1 v2]"), "1.0", None),
         (small("{ [a b] salldiff [var 10] } { [a] [0 -50] } { [b] [0 -50] }"), "-90.0", None),
     ],
 )
@@ -143,6 +145,7 @@ def test_edges(text, total, warning):
         (small("{ [a] knapsackv [1 [[b 1 1]]] }"), "'b' is not in the scope", 3),
         (small("{ [a b] samong [var 1 0 1 [hi]] }"), "no one index", 3),
         (small("{ [a b] alldiff [[] [[0 5]]] }"), "leftover propagation costs", 3),
+        (small("\n0x56c80 Unknown constraint!f { [a] [1 2] }"), "cannot save", 4),
         (small("} { [a] [1 2] "), "text follows", 3),
         (small("", variables="a 2 a 3"), "two variables are named 'a'", 2),
         (small("", variables="a [b b]"), "two values of 'a' are named 'b'", 2),
@@ -199,12 +202,13 @@ def test_names_are_text():
     assert (legend.assignment("0"), legend.assignment("1")) == ({"é": "ü"}, {"é": "\\ud800"})
 
 
-@pytest.mark.parametrize(("bound", "penalty"), [("<1000.00", "1000"), ("<1000.00", "inf"), (">-1000.00", "-1000")])
+@pytest.mark.parametrize(
+    ("bound", "penalty"),
+    [("<1000.00", "1000"), ("<1000.00", "inf"), (">-1000.00", "-1000"), ("<5124095576030431.00", "5124095576030431")],
+)
 def test_an_assignment_with_costs_of_both_signs_is_a_flow(bound, penalty):
-    costs, expected = ((-1 if bound[0] == ">" else 1) * x for x in planted_assignment(40, -999))
-    functions = [f"{{ [{v}] {[str(Decimal(c).scaleb(-2)) for c in row]} }}" for v, row in enumerate(costs.tolist())]
-    functions.append(f"{{ {list(range(40))} salldiff [var {penalty}] }}")
-    problem = read_problem(small(" ".join(functions).replace("'", ""), bound, "40 " * 40))
+    sign, (costs, least) = -1 if bound[0] == ">" else 1, planted_assignment(40, -999, np.random.default_rng(1))
+    problem = read_problem(as_cfn(sign * costs, bound, penalty))
     reduction = Reduction(problem.instance()).run()
     assert reduction.finished and +reduction.variables == {"cross-free": 40}
-    assert problem.legend.total(reduction.rest.constant) * 100 == expected
+    assert problem.legend.total(reduction.rest.constant) * 100 == sign * least

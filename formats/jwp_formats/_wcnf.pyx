@@ -37,9 +37,9 @@ cdef inline bint has_relation(const unsigned char* text) noexcept:
 def line_starts(bytes data):
     """The line of the first constraint or 0, whether a line starts with a weight for certain, and whether one cannot."""
     cdef const unsigned char* text = data
-    cdef int64_t at = 0, line = 1, first = 0
+    cdef int64_t at = 0, line = 1, first = 0, last_sign = data.rfind(b"=")
     cdef bint has_weight = False, lacks_weight = False, is_constraint
-    while text[at]:
+    while text[at] and (first or at <= last_sign):
         while is_space(text[at]):
             line += ends_line(text + at)
             at += 1
@@ -87,14 +87,14 @@ cdef class Scan:
         cdef int64_t open_line = 0, closed_line = 0, empty_line = 0, token_line = 0
         cdef int128 soft_total = 0
         cdef bint negative, is_weight, hard
-        cdef bint relations = b"=" in data or b"<" in data or b">" in data
+        cdef int64_t last_sign = max(data.rfind(b"="), data.rfind(b"<"), data.rfind(b">"))  # mostly in a title
         starts[0], self.constraints = 0, []
         while True:
             while is_space(text[at]):
                 line += ends_line(text + at)
                 at += 1
             begin, negative, value = at, text[at] == c"-", 0
-            if relations and token_line != line and has_relation(text + at):
+            if at <= last_sign and token_line != line and has_relation(text + at):
                 if open_line:
                     raise InputError(f"the clause of line {open_line} lacks its 0; a constraint is one line", line)
                 while text[at] and not ends_line(text + at):

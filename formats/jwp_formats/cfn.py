@@ -41,6 +41,9 @@ def read_cfn(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = Fa
     try:
         return _read(Scanner(data, limits), lenient)
     except InputError as error:
+        if (gap := data.find(b" Unknown constraint!")) >= 0:
+            cause = "toulbar2 wrote 'Unknown constraint!' for a function that it cannot save; write that one yourself"
+            raise InputError(cause, line_at(data, gap)) from None
         if "--max-" not in error.cause:
             Scanner(data, limits).skip_all()  # a limit that is passed says more than a misplaced bracket
         raise

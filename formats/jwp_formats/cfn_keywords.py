@@ -168,9 +168,18 @@ class Keyword:
                 raise self.error(f"the value {quoted(word)} has no one index in all of the scope; give its index")
         what = f"{'a value' if letter == 'v' else 'a number'} in '{tag}'"
         try:
-            return whole_number(word, what, None, self._scanner.limits)
+            number = whole_number(word, what, None, self._scanner.limits)
         except InputError as error:
             raise self.error(error.cause) from None
+        if letter == "v" and self.name in ("gcc", "alldiff") and self.scope:
+            self._note_numbered_name(number)
+        return number
+
+    def _note_numbered_name(self, number: int) -> None:
+        """pytoulbar2 names the values of range(1, 4) v1, v2 and v3, and saves these two keywords with 1, 2 and 3."""
+        if self._variables.named_value(self.scope[0], b"v%d" % number) not in (None, number):
+            cause = f"a number in '{self.name}' is an index from 0, where toulbar2 1.4 saves the number of a name"
+            self.warn(f"{cause} such as 'v1'; if it saved this file, write the names")
 
     def _shift(self, times: int) -> None:
         """Every run pays that many of this field's costs, so their minimum can move into the offset."""
