@@ -18,7 +18,7 @@ from .problem import InfeasibleError
 class Formula:
     """Clauses as rows of DIMACS literals. A hard one weighs BAN."""
 
-    format, legend = "wcnf", PLAIN
+    format, dialect, legend = "wcnf", "wcnf", PLAIN
 
     def __init__(self, variable_count: int, clauses: Ragged, weights: Costs) -> None:
         self.variable_count, self.clauses, self.weights = variable_count, clauses, weights

@@ -32,7 +32,7 @@ class Network:
         legend: Legend = PLAIN,
         bias: int = 0,
     ) -> None:
-        self.format, self.legend, self.sizes, self.bound = format, legend, sizes, bound
+        self.format, self.dialect, self.legend, self.sizes, self.bound = format, format, legend, sizes, bound
         self._tables, self._keywords, self._instance, self._bias = tables, keywords, instance, bias
         self.variable_count, self.term_count = len(sizes), tables.table_count + len(keywords)
         self.warnings: list[str] = []

@@ -26,7 +26,7 @@ from .problem import InfeasibleError, Problem
 class GivenInstance:
     """Its values are shown as those of a WCSP."""
 
-    format, legend = "wcsp", PLAIN
+    format, dialect, legend = "wcsp", "wcsp", PLAIN
 
     def __init__(self, instance: Instance) -> None:
         if not type(instance).__module__.startswith("jwp_core."):  # another process could not load the user's class

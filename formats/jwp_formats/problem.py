@@ -16,6 +16,7 @@ class InfeasibleError(Exception):
 
 class Problem(Protocol):
     format: str
+    dialect: str  # the --format that reads the file this way under any name
     legend: Legend
     variable_count: int
     term_count: int

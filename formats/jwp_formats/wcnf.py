@@ -89,6 +89,8 @@ def read_wcnf(data: bytes, limits: Limits = DEFAULT_LIMITS, *, lenient: bool = F
         names = [f"the constraint of line {number}" for _, number in scan.constraints]
         formula = FormulaWithCounts(formula, constraints, limits, names.__getitem__)
         formula.instance()  # whose size is limited
+    if header.clauses is None and (constraints or not header.weighted):
+        formula.dialect = "wcnf+" if header.weighted else "cnf+"
     formula.warnings = warnings
     return formula
 

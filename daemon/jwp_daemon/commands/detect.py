@@ -57,6 +57,11 @@ def detect(arguments: Namespace) -> int:
 def _lines(name: str, found: Survey) -> Iterator[str]:
     terms = _counted(found["terms"], "clause" if found["format"] == "wcnf" else "function")
     yield f"{printable(name)}: {found['format'].upper()}, {_counted(found['variables'], 'variable')}, {terms}"
+    if found["helpers"]:
+        first = found["variables"] + (found["format"] == "wcnf")
+        yield f"Written out, it has {_counted(found['helpers'], 'helper variable')} more, numbered from {first}"
+    if found["format"] == "cfn" and "costs" in (found["witness"] or found["z_witness"] or ()):
+        yield f"Costs below are {'negated and ' * ('maximise' in found)}raised, so that no table has a negative one"
     if not found["jwp"]:
         yield f"JWP as written: no. {_why_not(found['witness'])}"
     elif found["z_free"]:

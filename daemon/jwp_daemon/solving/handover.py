@@ -73,8 +73,9 @@ def hand_over(
         encoding = tagged(encoding, bytes.fromhex(record.report["sha256"])[:TAG_BYTES])
     text = write_wcnf(encoding.formula, settings.solver_format)
     steps = [] if reduction.infeasible else reduction.steps
-    format = settings.format if settings.format and data else problem.format
-    plan = Map(job.name, data, format, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound)
+    plan = Map(
+        job.name, data, problem.dialect, settings.lenient, settings.limits, report, text, encoding, steps, rest.bound
+    )
     emit(Forwarded(text, write_map(plan), _summary(problem, reduction, encoding.formula, ending)))
     return ending
 
@@ -165,7 +166,7 @@ def reconstruct(
 
 
 def _source_of(plan: Map) -> Problem:
-    return read_problem(plan.source, plan.name, format=plan.format, limits=plan.limits, lenient=plan.lenient)
+    return read_problem(plan.source, format=plan.format, limits=plan.limits, lenient=plan.lenient)
 
 
 def _recall(plan: Map, problem: Problem | None, emit: Emit) -> None:

@@ -16,7 +16,7 @@ class Resumption:
 
     def __init__(self, job: Job, earlier: Best, sha256: str, problem: Problem, emit: Emit) -> None:
         self._emit, self._keeps_bounds = emit, not job.settings.solver_cmd  # an external solver's word is not kept
-        self._subject = f"{sha256} {problem.format} {job.settings.lenient} {__version__}"
+        self._subject = f"{sha256} {problem.dialect} {job.settings.lenient} {__version__}"
         self.cost: int | None = None  # of the earlier model, priced anew
         self.lower = earlier.lower if earlier.subject == self._subject else 0
         if earlier.model is not None and earlier.subject.startswith(sha256):

@@ -53,6 +53,7 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         **({"maximise": True} if problem.legend.maximise else {}),
         "variables": problem.variable_count,
         "terms": problem.term_count,
+        "helpers": _helper_count(problem),
         "jwp": verdict.jwp,
         "z_free": verdict.z_free,
         "witness": None if verdict.jwp else witness,
@@ -69,6 +70,15 @@ def survey(problem: Problem, settings: Settings) -> Survey:
         "conflict": reduction.conflict and describe_conflict(problem, reduction.conflict),
         "warnings": problem.warnings,
     }
+
+
+def _helper_count(problem: Problem) -> int:
+    """Of the variables that keywords and constraints bring, which are numbered on from the file's."""
+    instance = problem.instance()
+    if not instance.first[-1]:
+        return 0
+    last = problem.assignment(int(instance.first[-1]) - 1)[0]
+    return max(0, last + (problem.format != "wcnf") - problem.variable_count)
 
 
 def _width(reduction: Reduction) -> dict[str, Any]:
@@ -93,7 +103,7 @@ def _witness(problem: Problem, verdict: Verdict) -> dict[str, Any] | None:
         "assignments": [{"variable": legend.variable(v), "value": legend.value(v, value)} for v, value in named],
         "costs": [_shown(cost, legend) for cost in found.costs],
     }
-    if isinstance(found, BrokenTriangle) and problem.format == "wcnf":
+    if isinstance(found, BrokenTriangle) and problem.format == "wcnf" and max(named)[0] <= problem.variable_count:
         clause = [-variable if value else variable for variable, value in named[::2]]
         return witness | {"weak_clause": clause, "needs_weight": _shown(min(found.costs[:2]), legend)}
     return witness
