@@ -14,6 +14,7 @@ import reading
 import serving
 import shrinking
 import solving
+import waiting
 import width
 
 SECTIONS = {
@@ -25,6 +26,7 @@ SECTIONS = {
 }
 SECTIONS |= {section.__name__: section for section in (shrinking.rests, shrinking.rules)}
 SECTIONS["formats"] = reading.formats
+SECTIONS["wait"] = waiting.wait
 ON_A_FOLDER = {"folder", "rests", "rules"}
 
 

@@ -24,6 +24,7 @@ from .techniques import CROSS_FREE, DEFAULT_MEMORY, STAGES, Stage, Technique, lo
 # A stage runs twice if the rest changes at all. After that a large rest must have shrunk, which keeps the sum linear.
 SURE_RUNS = 2
 SMALL_VOLUME, SHRUNK = 20_000, 0.8
+PAYING_SHARE = 0.05  # a run that removes this much of the volume has wasted no time
 WORK_PER_SECOND = 50_000_000  # a slow machine's; it only matters shortly before a deadline
 
 
@@ -38,6 +39,10 @@ class Record:
     did: Counter[str] = field(default_factory=Counter)
 
 
+def _no_deadline() -> float:
+    return math.inf
+
+
 class Reduction:
     """An optimum of `rest`, lifted, is an optimum of the instance, at the same cost."""
 
@@ -49,14 +54,15 @@ class Reduction:
         without: Collection[str] = (),
         memory: int = DEFAULT_MEMORY,
         on_note: Callable[[str, Any, Sequence[Undo]], None] | None = None,
-        seconds_left: Callable[[], float] = lambda: math.inf,
+        seconds_left: Callable[[], float] = _no_deadline,
     ) -> None:
         """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw.
 
         No technique starts once `seconds_left` gives 0 or less.
         """
         self.without, self._on_note, self._seconds_left = frozenset(without), on_note, seconds_left
-        self.cut_short = False
+        self.cut_short = self.paused = False
+        self._patience = math.inf
         self.before_restating: Instance | None = None
         self._budget = Budget(0, memory, engine, {})
         self.rest = normalise(instance)
@@ -112,9 +118,11 @@ class Reduction:
         self.rest, self._version, self._versions = normalise(rest), self._versions, self._versions + 1
         self.steps.append(step)
 
-    def run(self, stages: Sequence[Stage] = STAGES) -> Reduction:
+    def run(self, stages: Sequence[Stage] = STAGES, patience: float = math.inf) -> Reduction:
+        """It is `paused` once `patience` seconds of CPU time were spent in vain. Another run goes on from there."""
+        self._patience, self.paused = patience, False
         history: list[list[tuple[int, int]]] = [[] for _ in stages]  # version and volume after each run
-        while not self.finished and not self.cut_short:
+        while not self.finished and not self.cut_short and not self.paused:
             due = next((index for index, runs in enumerate(history) if self._is_due(stages[index], runs)), None)
             if due is None:
                 break
@@ -163,9 +171,10 @@ class Reduction:
         attempt, budget = (technique.name, self._version), self._budget_for(technique, self.rest)
         if budget.work <= self._failed_on.get(attempt, -1):
             return None
-        record, started = self.records.setdefault(technique.name, Record()), time.perf_counter()
-        reduced: Reduced | None = load(technique.function)(self.rest, budget)
-        record.runs, record.seconds = record.runs + 1, record.seconds + time.perf_counter() - started
+        if self._patience <= 0:
+            self.paused = True
+            return None
+        reduced = self._timed(technique, budget)
         if reduced is None or reduced.rest is self.rest:
             self._failed_on[attempt] = budget.work
         if reduced is None:
@@ -179,6 +188,15 @@ class Reduction:
             self.lower, self._lower_route = reduced.lower, technique.route or "presolve"
         if self.lower >= self.rest.bound and not self.infeasible:
             self.refute(None)
+        return reduced
+
+    def _timed(self, technique: Technique, budget: Budget) -> Reduced | None:
+        record, started = self.records.setdefault(technique.name, Record()), time.perf_counter()
+        function, used = load(technique.function), time.process_time()
+        reduced: Reduced | None = function(self.rest, budget)
+        record.runs, record.seconds = record.runs + 1, record.seconds + time.perf_counter() - started
+        share = 1 - reduced.rest.volume / max(1, self.rest.volume) if reduced else 0
+        self._patience -= (time.process_time() - used) * min(1, max(0, 1 - share / PAYING_SHARE))
         return reduced
 
     def _budget_for(self, technique: Technique, instance: Instance) -> Budget:

@@ -10,7 +10,7 @@ from __future__ import annotations
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from itertools import combinations
-from math import isqrt
+from math import inf, isqrt
 from typing import NamedTuple
 
 import numpy as np
@@ -88,7 +88,7 @@ def encode(instance: Instance, limits: Limits = DEFAULT_LIMITS) -> Encoding:
     return Encoding(formula, literals, variable_of, instance.constant + exact_sum(least) + extra.offset)
 
 
-def shrink_as_clauses(reduction: Reduction, limits: Limits = DEFAULT_LIMITS) -> None:
+def shrink_as_clauses(reduction: Reduction, limits: Limits = DEFAULT_LIMITS, patience: float = inf) -> None:
     """Leaves a rest that suits solvers of clauses. Its counts and many-valued variables are encoded first."""
     rest = reduction.rest
     if reduction.finished or reduction.cut_short or "presolve" in reduction.without:
@@ -97,13 +97,15 @@ def shrink_as_clauses(reduction: Reduction, limits: Limits = DEFAULT_LIMITS) -> 
         formula, literals, variable_of, offset, _ = encode(rest, limits)
         clauses = replace(formula.instance(), constant=min(offset, BAN), bound=rest.bound)
         reduction.restate(clauses, Decoding(2 * (abs(literals) - 1) + (literals > 0), variable_of))
-    reduction.run(SHRINKING)
+    reduction.run(SHRINKING, patience)
 
 
-def encode_shrunk(instance: Instance, limits: Limits, without: Collection[str], memory: int) -> Encoding:
+def encode_shrunk(
+    instance: Instance, limits: Limits, without: Collection[str], memory: int, patience: float = inf
+) -> Encoding:
     """A smaller formula with the same optimum. A model of it may cost more than the solution that it decodes to."""
     reduction = Reduction(instance, without=without, memory=memory)
-    shrink_as_clauses(reduction, limits)
+    shrink_as_clauses(reduction, limits, patience)
     if reduction.infeasible:
         return encode(Instance(np.array([0, 2], np.int32), np.full(2, BAN, np.uint64)))
     return encode(reduction.rest, limits)._replace(steps=reduction.steps)

@@ -28,8 +28,10 @@ def checked_model(problem: Problem, chosen: Array, lower: int, upper: int) -> Im
     return Improved(cost, problem.model_line(values))
 
 
-def conclude(problem: Problem, reduction: Reduction, emit: Emit) -> Finished:
-    """For a reduction that left nothing open."""
+def conclude(problem: Problem, reduction: Reduction, emit: Emit, known: int | None = None) -> Finished:
+    """For a reduction that left nothing open. `known` is the cost of a model that has been checked."""
+    if known is not None and (reduction.infeasible or known < reduction.rest.constant):
+        raise InternalError(f"a model costs {known}, less than the techniques proved")
     if reduction.infeasible:
         return unsatisfiable(problem, reduction.conflict)
     cost = reduction.rest.constant

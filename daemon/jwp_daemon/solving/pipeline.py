@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
@@ -15,6 +16,7 @@ from ..system.files import read_source
 from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Surveyed, Warned
 from .findings import conclude, solved_parts
 from .jobs import Job
+from .patience import before_the_race
 
 
 def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = lambda: False) -> Record:
@@ -67,19 +69,24 @@ def _solve(
 ) -> Finished:
     settings = job.settings
     reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
-    reduction.run()
-    emit(Reduced(dict(+reduction.statistics), reduction.account()))
-    emit(Routed(solved_parts(reduction)))
-    if reduction.finished:
-        return conclude(problem, reduction, emit)
+    solver_waits = settings.solver_cmd or "none" not in settings.backend
+    reduction.run(patience=before_the_race(reduction.rest) if solver_waits else math.inf)
+    while True:
+        emit(Reduced(dict(+reduction.statistics), reduction.account()))
+        emit(Routed(solved_parts(reduction)))
+        if reduction.finished:
+            return conclude(problem, reduction, emit, earlier[0])
 
-    from .race import Race
+        from .race import Race
 
-    emit(Stage("searching"))
-    race = Race(job, problem, reduction, emit)
-    race.go_on_from(*earlier)
-    afterwards.callback(race.clear_away)  # the answer does not wait for that
-    return race.run()
+        afterwards.close()  # an earlier race
+        emit(Stage("searching"))
+        race = Race(job, problem, reduction, emit)
+        race.go_on_from(*earlier)
+        afterwards.callback(race.clear_away)  # the answer does not wait for that
+        if isinstance(outcome := race.run(), Finished):
+            return outcome
+        reduction, earlier = outcome, race.carried
 
 
 def parse(data: bytes, name: str, settings: Settings) -> Problem:

@@ -22,11 +22,11 @@ from ..system.processes import (
     wait_for_children,
     wait_readable,
 )
-from .backends import CLOSED, OPEN, Claim, GaveUp, Message, Note, Screened, Task
+from .backends import CLOSED, OPEN, Claim, GaveUp, Message, Note, Reduced, Screened, Task
 from .events import Bounded, Emit, Finished, Routed, Warned
 from .findings import checked_model, solved_parts, unsatisfiable
 from .jobs import OUT_OF_CPU_TIME, Job, over_memory_limit
-from .racers import BRANCH, EXTERNAL, SAT, SEARCH, Racer, cause_of, line_up
+from .racers import BRANCH, EXTERNAL, REDUCER, SAT, SEARCH, Racer, cause_of, line_up
 from .schedule import next_turn
 from .scoreboard import Scoreboard
 
@@ -50,12 +50,14 @@ class Race:
         instances = [piece.instance for piece in pieces]
         board, self.cores = self.board, job.settings.cores or core_count()
         self.task = Task(instances, board.states, job.settings, job.scratch, not self.backends, board.incumbents)
-        self.racers = line_up(self.backends, rest, self.cores, job.settings.without)
+        self.task = self.task._replace(paused=reduction if reduction.paused else None)
+        self.racers = line_up(self.backends, rest, self.cores, job.settings.without, reduction.paused)
         self._started = self._turn_ends = time.monotonic()
         self._ready: list[Racer] = []
         self.failures: list[str] = []  # they make an error, unless somebody finds a model
         self.conflict: Conflict | None = None
         self.cost: int | None = None  # of the model last sent
+        self._smaller: Reduction | None = None
         self._priced: int | None = None  # the same by the scoreboard, which may be more
         self._bound: int | None = None
         self._warned: set[str] = set()
@@ -67,13 +69,18 @@ class Race:
         """An earlier attempt's checked cost, and its bound."""
         self.cost, self.board.earlier = cost, lower if lower < self.board.rest.bound else 0
 
-    def run(self) -> Finished:
-        """The racers are killed by then, but not yet gone: see `clear_away`."""
+    @property
+    def carried(self) -> tuple[int | None, int]:
+        """For the next race to go on from. An external solver's bound has not been screened yet."""
+        return self.cost, self.board.earlier if EXTERNAL in self.backends else self.board.lower
+
+    def run(self) -> Finished | Reduction:
+        """The end, or a much smaller rest to go on with. The racers are killed, but not gone: see `clear_away`."""
         self.emit(Routed(self._parts()))
         adopt_orphans()
         with catching(signal.SIGTERM) as self._stop:
             try:
-                while not self._is_cut_short and not self._is_over():
+                while not self._is_cut_short and not self._smaller and not self._is_over():
                     for racer in self.racers:
                         self._manage(racer)
                     self._take_turns()
@@ -85,6 +92,9 @@ class Race:
             finally:
                 for racer in self.racers:  # without waiting, since a large process with a low priority dies slowly
                     racer.signal(signal.SIGKILL)
+            if self._smaller and not self._is_cut_short:
+                self._publish()
+                return self._smaller
             return self._finish()
 
     def clear_away(self) -> None:
@@ -103,7 +113,7 @@ class Race:
         settled = self.board.settled or self.cost == self.board.lower
         if all(racer.over for racer in self.racers) or (settled and not self._rests_on_external()):
             return True
-        if not settled and not all(racer.over for racer in self.racers if racer.name in self.backends):
+        if not settled and not all(racer.over for racer in self.racers if racer.name in (*self.backends, REDUCER)):
             return False
         if EXTERNAL in self.backends:
             self._screening_ends = min(self._screening_ends, time.monotonic() + SCREENING_SECONDS)
@@ -173,6 +183,8 @@ class Race:
                 self._warn(message.text)
             case Screened():
                 racer.screened = True
+            case Reduced():
+                self._smaller, self.board.floor = message.reduction, max(self.board.floor, message.lower)
             case GaveUp():
                 self._fail(f"{racer.name} gave up: {message.cause}")
                 if message.misread:

@@ -19,6 +19,7 @@ from .backends import GaveUp, MisreadError, Task
 from .schedule import Entrant
 
 BRANCH, SEARCH, SAT, EXTERNAL, ELIMINATION = "branch", "search", "sat", "external", "elimination"
+REDUCER = "reducer"
 TINY_VOLUME = 1000
 HEAD_START = 0.15  # seconds of a core
 LANE_DELAY, MOST_LANES = 0.3, 16  # further racers of one name cost a small job nothing
@@ -88,7 +89,9 @@ def cause_of(error: Exception) -> str:
     return printable(cause or str(error) or type(error).__name__)
 
 
-def line_up(backends: list[str], rest: Instance, cores: int, without: Collection[str] = ()) -> list[Racer]:
+def line_up(
+    backends: list[str], rest: Instance, cores: int, without: Collection[str] = (), paused: bool = False
+) -> list[Racer]:
     """The likeliest winner among the back ends gets a head start, and the first claim on spare time."""
     soft_pairs = int((rest.pair_weights != BAN).sum())
     if not rest.is_boolean:
@@ -112,4 +115,5 @@ def line_up(backends: list[str], rest: Instance, cores: int, without: Collection
     late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
     names = [SEARCH, "rc2" if "rc2" in ranked else SEARCH, *[SEARCH] * lanes][:lanes]
     late += [Racer(name, Entrant(1, 0.3), LANE_DELAY, names[: k + 1].count(name)) for k, name in enumerate(names)]
-    return [*racers[:1], *own, *racers[1:], *late]
+    reducer = [Racer(REDUCER, Entrant(8, 8, credit=HEAD_START))] * paused
+    return [*reducer, *racers[:1], *own, *racers[1:], *late]

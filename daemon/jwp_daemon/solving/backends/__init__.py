@@ -19,6 +19,7 @@ from ...settings import Settings
 
 if TYPE_CHECKING:
     from jwp_core.model.conflict import Conflict
+    from jwp_core.reduction import Reduction
 
 OPEN, FEASIBLE, CLOSED = range(3)
 
@@ -37,6 +38,13 @@ class Screened(NamedTuple):
     """A racer of our own has had its first try at every piece."""
 
 
+class Reduced(NamedTuple):
+    """The paused techniques have ended."""
+
+    lower: int  # on the whole rest
+    reduction: Reduction | None  # if its rest is small enough to start again on
+
+
 class Note(NamedTuple):
     text: str  # a warning for the user
 
@@ -52,7 +60,7 @@ class MisreadError(Exception):
     """The solver did not solve what it was given, so none of its bounds is believed."""
 
 
-Message: TypeAlias = Claim | Screened | Note | GaveUp
+Message: TypeAlias = Claim | Screened | Reduced | Note | GaveUp
 Tell: TypeAlias = Callable[[Message], None]
 
 
@@ -72,6 +80,7 @@ class Task(NamedTuple):
     incumbents: Incumbents | None = None
     lane: int = 0  # which of the racers of one name this is
     width: int = 1  # how many cores it may use
+    paused: Reduction | None = None  # the techniques that left the pieces, if they have more to try
 
     def upper(self, index: int) -> int:
         """Some solution of the piece costs this, unless it is BAN."""

@@ -12,7 +12,7 @@ import time
 from collections import deque
 
 from jwp_formats.answers import Answer
-from jwp_formats.encoding import Encoding, encode_shrunk
+from jwp_formats.encoding import Encoding, encode, encode_shrunk
 from jwp_formats.errors import InputError, printable
 from jwp_formats.problem import InfeasibleError
 from jwp_formats.wcnf import write_wcnf
@@ -20,6 +20,7 @@ from jwp_formats.wcnf import write_wcnf
 from ...system.keeper import Fate, Program
 from ...system.processes import Receiver, describe_exit, wait_readable
 from ..judging import judge
+from ..patience import before_the_race
 from . import Claim, Note, Task, Tell
 
 SILENCE_SECONDS = 1.0  # after a whole answer, a solver that does not exit is not waited for
@@ -31,7 +32,10 @@ _COMPLAINT = re.compile(rb"(?i)error|fail|invalid|expected|unsupported|cannot|co
 
 def race(task: Task, tell: Tell) -> None:
     (piece,), settings = task.pieces, task.settings
-    encoding = encode_shrunk(piece, settings.limits, settings.without, settings.spare_bytes)
+    if task.paused:
+        encoding = encode(piece, settings.limits)
+    else:
+        encoding = encode_shrunk(piece, settings.limits, settings.without, settings.spare_bytes, before_the_race(piece))
     path = _neutral(task.scratch_file("rest.wcnf", write_wcnf(encoding.formula, settings.solver_format)))
     program = Program([word.replace("{}", path) for word in settings.solver_cmd or ()])
     signal.signal(signal.SIGTERM, lambda *_: program.terminate())  # and we go on reading, for its last model

@@ -14,6 +14,7 @@ from jwp_core.model.ragged import Array
 from jwp_formats.encoding import Encoding, encode_shrunk
 from jwp_formats.wcnf import Formula
 
+from ..patience import before_rc2
 from . import Claim, Task, Tell, optimum
 from .sat import truth_of
 
@@ -48,8 +49,9 @@ class _RaceReferee(Referee):
 
 
 def race(task: Task, tell: Tell) -> None:
+    settings = task.settings
     for index, piece in task.open_pieces(tell):
-        encoding = encode_shrunk(piece, task.settings.limits, task.settings.without, task.settings.spare_bytes)
+        encoding = encode_shrunk(piece, settings.limits, settings.without, settings.spare_bytes, before_rc2(piece))
         truth, cost = solve(encoding.formula, _RaceReferee(task, index, encoding, tell), SAT_SOLVERS[task.lane])
         if truth is None:
             tell(Claim(index, lower=BAN))

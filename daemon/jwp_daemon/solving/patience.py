@@ -1,0 +1,24 @@
+"""How much CPU time techniques may spend in vain while a solver waits. Time that shrinks the rest is free."""
+
+from __future__ import annotations
+
+import math
+
+from jwp_core.model.instance import Instance
+
+SMALL_VOLUME = 50_000  # up to here the budgets keep every failure short, and a report never depends on timing
+LOAD_SECONDS_PER_VOLUME = 3e-7  # about what PySAT needs to load clauses
+LEAST_SECONDS = 0.3
+
+
+def before_the_race(rest: Instance) -> float:
+    return math.inf if rest.volume <= SMALL_VOLUME else max(LEAST_SECONDS, _load_seconds(rest) / 5)
+
+
+def before_rc2(rest: Instance) -> float:
+    """It needs several times the load to get going, and the other racers do not wait for this."""
+    return math.inf if rest.volume <= SMALL_VOLUME else max(2 * LEAST_SECONDS, _load_seconds(rest))
+
+
+def _load_seconds(rest: Instance) -> float:
+    return LOAD_SECONDS_PER_VOLUME * rest.volume
