@@ -6,7 +6,7 @@ FLOORS ?= build/floors
 FLOOR_TESTS ?= -n auto --maxprocesses 4
 
 BIN := $(VENV)/bin
-BUILD_INPUTS := pyproject.toml setup.py $(shell find jwp_core formats -name '*.pyx' -o -name '*.pxd')
+BUILD_INPUTS := pyproject.toml setup.py $(shell find jwp_core formats -name '*.pyx' -o -name '*.px[di]')
 PACKAGES := jwp_core formats daemon
 PARSERS := wcnf wcsp cfn plus answers maps
 

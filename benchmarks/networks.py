@@ -26,15 +26,14 @@ def network_of(path: Path) -> LaminarProblem:
     return problem
 
 
-def time_engine(problem: LaminarProblem, engine: str) -> tuple[float, int]:
-    """Building the network and checking the dual are included."""
+def time_engine(problem: LaminarProblem, engine: str) -> tuple[float, int | None]:
+    """Building the network and checking the dual are included. The cost is None if there is no solution."""
     started = time.perf_counter()
     outcome = run_engine(problem, engine)
-    assert isinstance(outcome, Optimum)
-    return time.perf_counter() - started, outcome.cost
+    return time.perf_counter() - started, outcome.cost if isinstance(outcome, Optimum) else None
 
 
-def time_or_tools(problem: LaminarProblem) -> tuple[float, int]:
+def time_or_tools(problem: LaminarProblem) -> tuple[float, int | None]:
     """Only its solve call is timed. As in our kernel, a two-valued variable is one arc."""
     sink, sizes, unary = len(problem.parent), np.diff(problem.first), problem.unary.astype(np.int64)
     leaf, parent = (np.where(nodes < 0, sink, nodes) for nodes in (problem.leaf, problem.parent))
@@ -66,6 +65,8 @@ def time_or_tools(problem: LaminarProblem) -> tuple[float, int]:
     started = time.perf_counter()
     status = solver.solve()
     seconds = time.perf_counter() - started
+    if status == solver.INFEASIBLE:
+        return seconds, None
     if status != solver.OPTIMAL:
         raise OverflowError(f"OR-Tools ended with {status.name}")
     paid = sum(unary[low].tolist()) + sum(costs[tables.starts[:-1] + least].tolist())

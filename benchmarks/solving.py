@@ -11,10 +11,10 @@ import numpy as np
 
 import generators
 from jwp_core.flow.laminar import LaminarProblem
-from jwp_core.model.ragged import Ragged
 from jwp_formats.errors import InputError, printable
 from measuring import Subject, in_turns, load_command, measure, print_table, solve_command
 from networks import network_of, time_engine, time_or_tools
+from shapes import SHAPES
 
 Row = list[object]
 SOLVERS = ("jwp", "rc2", "toulbar2", "cpsat")
@@ -130,28 +130,11 @@ def kernel(options: Namespace, scratch: Path) -> None:
 def _awkward(matching: LaminarProblem, seed: int) -> dict[str, LaminarProblem]:
     rng = np.random.default_rng(seed)
 
-    def problem(costs: np.ndarray, leaves: np.ndarray, tables: np.ndarray, chained: bool = False) -> LaminarProblem:
-        first = np.arange(len(costs) + 1, dtype=np.int32) * costs.shape[1]
-        parents = np.append(np.arange(1, len(tables)), -1) if chained else np.full(len(tables), -1)
-        nodes = (np.broadcast_to(leaves, costs.shape).astype(np.int32).ravel(), parents.astype(np.int32))
-        return LaminarProblem(
-            first, costs.astype(np.uint64).ravel(), *nodes, Ragged.from_matrix(tables.astype(np.uint64))
-        )
-
-    def crowding(sets: int, count: int) -> np.ndarray:
-        return np.tile(np.arange(count + 1) * np.arange(-1, count) // 2, (sets, 1))
-
-    line, square, priced = np.arange(20_000), np.arange(500), matching.unary > 0
-    neighbours = np.stack([line, np.minimum(line + 1, line[-1])], axis=1)
-    depths = np.stack([rng.integers(0, 1000, 2000), np.full(2000, -1)], axis=1)
+    priced = matching.unary > 0
     return {
         "matching, all costs equal": matching._replace(unary=priced.astype(np.uint64)),
         "matching, 60-bit costs": matching._replace(unary=priced * rng.integers(1, 2**60, len(priced), np.uint64)),
-        "one path of 20000 sets": problem(rng.integers(0, 1000, (len(line), 2)), neighbours, np.zeros((len(line), 2))),
-        "sets nested 1000 deep": problem(rng.integers(0, 10**5, depths.shape), depths, crowding(1000, 2000), True),
-        "3 sets of 50000 points": problem(rng.integers(0, 1000, (50_000, 3)), np.arange(3), crowding(3, 50_000)),
-        "assignment 500, costs i * j": problem(np.outer(square, square), square, np.zeros((500, 2))),
-    }
+    } | {name: make(rng) for name, make in SHAPES.items()}
 
 
 def folder(options: Namespace, scratch: Path) -> None:

@@ -1,4 +1,7 @@
-"""The flow kernel on networks large enough for its auction and its backward searches, against OR-Tools."""
+"""The flow kernel on networks large enough for its auctions and its backward searches, against OR-Tools."""
+
+from importlib import import_module
+from itertools import product
 
 import numpy as np
 import pytest
@@ -9,6 +12,7 @@ from jwp_core.flow.network import solve_by_flow
 from jwp_core.model.costs import BAN
 from jwp_core.model.ragged import Ragged, starts_of
 from networks import time_or_tools
+from shapes import SHAPES
 
 
 def random_network(rng):
@@ -34,11 +38,7 @@ def random_network(rng):
 
 
 def expected(problem):
-    try:
-        return time_or_tools(problem)[1]
-    except OverflowError as error:
-        assert "INFEASIBLE" in str(error)
-        return None
+    return time_or_tools(problem)[1]
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -49,6 +49,82 @@ def test_against_or_tools(seed):
         outcomes.append(isinstance(outcome := solve_by_flow(problem), Optimum))
         assert (outcome.cost if outcomes[-1] else None) == expected(problem)
     assert any(outcomes) and not all(outcomes)
+
+
+def times(problem, factor):
+    def scaled(costs):
+        return np.where(costs == BAN, costs, costs * np.uint64(factor))
+
+    return problem._replace(unary=scaled(problem.unary), tables=problem.tables.with_items(scaled(problem.tables.items)))
+
+
+def outcome_of(problem):
+    return outcome.cost if isinstance(outcome := solve_by_flow(problem), Optimum) else None
+
+
+def test_costs_of_any_size():
+    rng = np.random.default_rng(5)
+    for _ in range(60):
+        problem = random_network(rng)
+        costs, cost = np.append(problem.unary, problem.tables.items), expected(problem)
+        factor = max(1, (BAN - 1) // int(costs[costs != BAN].max()) >> int(rng.choice([0, 8, 16, 20])))
+        assert outcome_of(times(problem, factor)) == (cost and cost * factor)
+
+
+@pytest.mark.parametrize("kernel", ["_scaling64", "_scaling128"])
+def test_cost_scaling_needs_no_help(kernel):
+    """Shortest paths would take over if it gave up, and so hide its faults."""
+    rng, scaling_of = np.random.default_rng(6), import_module(f"jwp_core.flow.{kernel}").Scaling
+    for _ in range(80):
+        problem = random_network(rng)
+        network = Network(problem, 1)
+        network.solve(problem.unary != BAN, None)
+        scaling, cost = scaling_of(network), expected(problem)
+        assert scaling.solve() == (cost is not None) == (scaling.trapped is None)
+        assert cost is None or cost == network.primal() == network.dual()
+
+
+def test_tiny_networks_against_brute_force():
+    rng = np.random.default_rng(7)
+    for _ in range(400):
+        count, sets = rng.integers(1, 5, 2)
+        leaf = rng.integers(-rng.integers(2), sets, (count, 3))
+        unary = rng.integers(0, rng.choice([2, 2**40, 2**61]), leaf.shape)
+        parent = [rng.integers(s + 1, sets) if s + 1 < sets and rng.random() < 0.3 else -1 for s in range(sets)]
+        tables = [[BAN] * rng.integers(2) + [9, 2, 0, 5][rng.integers(3) :][: rng.integers(1, 4)] for _ in parent]
+        costs = []
+        for values in product(range(3), repeat=count):
+            counts = np.bincount(leaf[range(count), values] % (sets + 1), minlength=sets + 1)
+            for child, above in enumerate(parent):
+                counts[above] += counts[child]
+            paid = [table[k] if k < len(table) else BAN for table, k in zip(tables, counts)]
+            costs += [sum(paid) + sum(unary[range(count), values].tolist())] * (BAN not in paid)
+        problem = LaminarProblem(
+            np.arange(count + 1, dtype=np.int32) * 3,
+            unary.astype(np.uint64).ravel(),
+            leaf.astype(np.int32).ravel(),
+            np.array(parent, np.int32),
+            Ragged.of(tables, np.uint64),
+        )
+        assert outcome_of(problem) == min(costs, default=None)
+
+
+@pytest.mark.parametrize(
+    "shape",
+    [
+        "3 sets of 50,000 points",
+        "assignment 500, costs i * j",
+        "assignment 500, costs i * j * 2^42",
+        "assignment 1000, equal rows",
+        "too few rows for the lower limits",
+        "sparse, one place too few",
+    ],
+)
+def test_crowded_networks_take_few_passes(shape):
+    problem = SHAPES[shape](np.random.default_rng(0))
+    network = Network(problem, 1)
+    assert not network.solve(problem.unary != BAN, None) or network.primal() == network.dual()
+    assert network.work < 200 * len(problem.unary)
 
 
 def test_warm_starts_after_any_outcome():

@@ -1,10 +1,11 @@
-"""Kernel of flow.py: shortest augmenting paths with potentials, on the forest of sets.
+"""Kernel of network.py: shortest augmenting paths with potentials, on the forest of sets.
 
 The nodes are the sets, one sink, and the variables of more than two values. A two-valued variable is just
 an arc between its two leaves. Invariant: no residual arc has a negative reduced cost, which is cost +
 price(head) - price(tail). Only the balance of the nodes is violated on the way.
 
 An auction first brings the prices near their final values; shortest paths then finish exactly.
+Where a path would cost too much, the first solve is left to cost scaling (_scaling.pxi).
 Each step runs in a direction: 1 pushes an excess along the arcs, and -1 pulls towards a deficit against them.
 """
 
@@ -22,6 +23,7 @@ cdef enum:
     MOST_SWEEPS = 150
     MOST_DOUBLINGS = 10  # of the slack; an infeasible network never calms down
     FEW_ARCS = 100
+    FEW_POINTS = 16  # beside the average point, in its set or its variable
     CALM_SHARE = 10
     SEARCHES_PER_GUIDE = 3  # in passes over the whole network
 
@@ -70,9 +72,10 @@ cdef class Network(Ledger):
     cdef int128 horizon, goal_distance, raised
     cdef readonly int64_t work
     cdef readonly int direction
+    cdef object cut  # what cost scaling found trapped
+    cdef bint warm
 
-    def __init__(self, problem, int64_t scale):
-        Ledger.__init__(self, problem, scale)
+    cdef build(self):
         self.build_arcs()
         self.build_forest()
         self.size = self.rows[self.node_count] + 2 * <int64_t>self.sink
@@ -107,11 +110,7 @@ cdef class Network(Ledger):
         for s in range(self.sink):
             node = self.sets + s
             self.sets[self.above(s)].children += 1
-            node.high = self.table_starts[s + 1] - self.table_starts[s] - 1
-            while self.tables[self.table_starts[s] + node.high] == BAN:
-                node.high -= 1
-            while self.tables[self.table_starts[s] + node.low] == BAN:
-                node.low += 1
+            node.low, node.high = self.lowest(s), self.highest(s)
         for s in range(1, self.sink + 2):
             self.sets[s].children += self.sets[s - 1].children
         for s in range(self.sink):
@@ -128,7 +127,17 @@ cdef class Network(Ledger):
         cdef int direction
         cdef int64_t guided_at
         self.restrict(allowed, extra)
+        self.cut = None
+        if not self.work and self.suits_scaling():
+            if self.solve_by_scaling():
+                self.warm = True
+                return True
+            if self.cut is not None:
+                return False
+        if not self.arcs:
+            self.build()
         self.choose_at_prices()
+        self.warm = True
         self.estimate_prices()
         # The sink takes or gives any amount, so it ends every path.
         for direction in (1, -1):
@@ -149,9 +158,43 @@ cdef class Network(Ledger):
         return True
 
     def trapped(self):
-        """After a failed solve: the sets that the last search reached."""
+        """After a failed solve: sets that an excess (direction 1) cannot leave, or a deficit (-1)."""
+        if self.cut is not None:
+            return self.cut
         reached = np.array([self.reached[k] for k in range(self.reached_count)], np.int32)
         return reached[reached < self.sink]
+
+    cdef bint suits_scaling(self) except -1:
+        """Paths are dear if they pass nodes of many points, and long if the limits leave little room."""
+        cdef list arena = []
+        cdef int32_t* sizes = filled(arena, self.sink + 1, 0)
+        cdef int32_t v, p, s
+        cdef int64_t beside = 0, least = 0, most
+        for p in range(self.point_count):
+            sizes[self.node_of(p)] += 1
+        for v in range(self.variable_count):
+            beside += <int64_t>(self.first[v + 1] - self.first[v]) * (self.first[v + 1] - self.first[v] - 2)
+        most = sizes[self.sink]
+        for s in range(self.sink):
+            beside += <int64_t>sizes[s] * (sizes[s] - 1)
+            if self.parent[s] < 0:
+                least, most = least + self.lowest(s), most + self.highest(s)
+        return beside > FEW_POINTS * <int64_t>self.point_count or not least < self.variable_count < most
+
+    cdef bint solve_by_scaling(self) except -1:
+        from ._scaling64 import Scaling
+
+        scaling = Scaling(self)
+        if not scaling.fits:
+            from ._scaling128 import Scaling
+
+            scaling = Scaling(self)
+        solved = scaling.fits and scaling.solve()
+        self.work += scaling.work
+        if scaling.trapped is not None:  # if the sink is among them, the others lack what these have too much of
+            self.direction = -1 if scaling.trapped[-1] else 1
+            self.cut = np.flatnonzero(scaling.trapped != scaling.trapped[-1]).astype(np.int32)
+        return solved
 
     # Establishing the invariant
 
@@ -187,7 +230,7 @@ cdef class Network(Ledger):
     cdef inline bint is_better(self, int32_t p, int32_t q) noexcept:
         """The first time, ties go to the emptier set, or equal costs would crowd one. Later they keep their choice."""
         cdef int128 gap = self.priced(p) - self.priced(q)
-        if gap or self.work or self.leaf[q] < 0:
+        if gap or self.warm or self.leaf[q] < 0:
             return gap < 0
         return self.leaf[p] < 0 or self.excess[self.leaf[p]] < self.excess[self.leaf[q]]
 

@@ -30,3 +30,15 @@ cdef class Ledger:
 
     cdef inline int128 priced(self, int32_t p) noexcept:
         return self.cost(p) + self.price[self.node_of(p)]
+
+    cdef inline int32_t lowest(self, int32_t s) noexcept:
+        cdef int32_t count = 0
+        while self.tables[self.table_starts[s] + count] == BAN:
+            count += 1
+        return count
+
+    cdef inline int32_t highest(self, int32_t s) noexcept:
+        cdef int32_t count = self.table_starts[s + 1] - self.table_starts[s] - 1
+        while self.tables[self.table_starts[s] + count] == BAN:
+            count -= 1
+        return count

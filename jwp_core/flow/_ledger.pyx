@@ -1,6 +1,6 @@
 """A laminar problem with a choice per variable and a price per set, and what those prove.
 
-Nothing here trusts the search in _flow.pyx that fills them in.
+Nothing here trusts the searches that fill them in.
 """
 
 import numpy as np
