@@ -166,7 +166,7 @@ def test_refusals(text, cause, line):
 
 def test_a_file_cut_anywhere_before_its_functions_close_is_refused():
     text = small("f { [a b] 0 [lo 1 2.5] } { scope [a b] type salldiff params { metric var cost 1 } }")
-    for end in range(1, len(text) - 2):
+    for end in range(len(text) - 2):
         with pytest.raises(InputError):
             read_problem(text[:end], "a.cfn")
     assert "ends before" in read_problem(text[:-3], "a.cfn", lenient=True).warnings[0]

@@ -1,16 +1,56 @@
 """What users stored with a release opens in every later one. The files in stored/ are never to be regenerated."""
 
+import json
 import shutil
 from pathlib import Path
 
-from commands import jwp, rc2_output
+import pytest
 
-SPOOL = Path(__file__).with_name("stored") / "spool-1"
+from commands import jwp, rc2_output
+from jwp_core.techniques import STEP_KINDS, kind_of
+from jwp_formats.amounts import from_json
+from jwp_formats.maps import read_map
+from jwp_formats.report import answer_lines, report_bytes
+
+STORED = Path(__file__).with_name("stored")
+SPOOL = STORED / "spool-1"
+# Each map has a solver's output for its REST beside it. One that is named after a kind of step fails without that step.
+OPTIMA_OF_MAPS = {
+    "shrink": "19",
+    "extension": "17",
+    "lookups": "7",
+    "repair": "19",
+    "decode": "14",
+    "maximising": "64.35",
+    "constraints": "29",
+    "unweighted": "7",
+}
 REST, OPTIMUM = SPOOL / "forward" / "forwarded.wcnf.wcnf", 25
 
 
 def test_a_map_of_version_1():
     assert jwp("reconstruct", SPOOL / "work" / "00000001" / ".map", "-", stdin=rc2_output(REST)).proved == OPTIMUM
+
+
+@pytest.mark.parametrize(("name", "optimum"), OPTIMA_OF_MAPS.items())
+def test_a_map_of_version_2(name, optimum):
+    ran = jwp("reconstruct", STORED / "map-2" / f"{name}.map", STORED / "map-2" / f"{name}.out")
+    assert (ran.out.splitlines()[:2], ran.err) == ([f"o {optimum}", "s OPTIMUM FOUND"], "")
+
+
+@pytest.mark.parametrize("kind", STEP_KINDS)
+def test_every_kind_of_step_has_a_stored_map(kind):
+    (path,) = STORED.glob(f"map-*/{kind}.map")
+    assert kind in OPTIMA_OF_MAPS and kind in map(kind_of, read_map(path.read_bytes()).steps)
+
+
+def test_a_report_of_version_1_on_a_file_that_maximises():
+    stored = (STORED / "report-1" / "maximising.cfn.json").read_bytes()
+    assert report_bytes(report := from_json(stored)) == stored
+    assert answer_lines(report | {"status": "unknown"}, None).startswith("c the proved upper bound is 1005.00\n")
+    ran = jwp("solve", "maximising.cfn", "--report", "-", cwd=STORED / "report-1")
+    then, now = (json.loads(text, parse_float=str) for text in (stored, ran.out))
+    assert {key for key in then if then[key] != now[key]} <= {"seconds", "techniques", "presolve", "parts"}
 
 
 def test_a_spool_of_version_1_with_a_forwarded_job_and_a_half_published_one(spool):

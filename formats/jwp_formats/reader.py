@@ -25,12 +25,14 @@ def read_problem(
     data: bytes, name: str = "", *, format: str | None = None, limits: Limits = DEFAULT_LIMITS, lenient: bool = False
 ) -> Problem:
     text = plain_text(unpack(data, limits))
+    suffix = _suffix_of(name)
+    told = format or _SUFFIXES.get(suffix) or ("cfn" if _CFN_START.match(text) else None)
     if not text:
+        if told == "cfn":
+            raise InputError("the file is empty, and a .cfn file has at least 'problem', 'variables' and 'functions'")
         empty = read_wcnf(text, limits)
         empty.warnings = ["the file is empty, so this is the empty instance"]
         return empty
-    suffix = _suffix_of(name)
-    told = format or _SUFFIXES.get(suffix) or ("cfn" if _CFN_START.match(text) else None)
     claimed = "cnf" if suffix in _PLAIN_CNF and told in (None, "wcnf") else told or ""
     try:
         problem = (_read if told else _read_either)(text, claimed, limits, lenient)
