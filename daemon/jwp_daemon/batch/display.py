@@ -22,7 +22,7 @@ class Bar:
     """Only on a terminal."""
 
     def __init__(self, done: int, total: int) -> None:
-        self._earlier, self._total, self._statuses = done, total, Counter[str]()
+        self._earlier, self.total, self._statuses = done, total, Counter[str]()
         self._shown = sys.stderr.isatty() and os.environ.get("TERM") != "dumb"
         self._started, self._draw_at = time.monotonic(), 0.0
 
@@ -34,9 +34,9 @@ class Bar:
             return
         self._draw_at, seconds, new = now + DRAW_SECONDS, now - self._started, self._statuses.total()
         done, width = self._earlier + new, 80
-        text = f"[{'#' * (BAR_WIDTH * done // self._total):{BAR_WIDTH}}] {done}/{self._total}, {_clock(seconds)}"
+        text = f"[{'#' * (BAR_WIDTH * done // self.total):{BAR_WIDTH}}] {done}/{self.total}, {_clock(seconds)}"
         if new:
-            text += f", about {_clock(seconds / new * (self._total - done))} left: {_tally(self._statuses)}"
+            text += f", about {_clock(seconds / new * (self.total - done))} left: {_tally(self._statuses)}"
         with suppress(OSError):
             width = os.get_terminal_size(2).columns or width
         print(_ERASE + text[: width - 1], end="", file=sys.stderr, flush=True)

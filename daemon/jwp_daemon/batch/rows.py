@@ -12,6 +12,7 @@ FIRST_COLUMNS = ("file", "status", "cost", "lower_bound", "seconds", "routes", "
 SOLVE_COLUMNS = (*FIRST_COLUMNS, "upper_bound", "warnings", "sha256")
 _SURVEYED = ("variables", "terms", "jwp", "cut", "counts", "width")
 DETECT_COLUMNS = (*SOLVE_COLUMNS, "gain", "open_variables", "coverage", *_SURVEYED)
+LEAST_GAIN = 0.1  # of the variables, since nearly every file loses a few
 Row = dict[str, str]
 
 _FORMULA = re.compile(r"'*(\s*[-=+@＝＋－＠]|[\t\r\n])")
@@ -49,11 +50,8 @@ def row_of(path: str, outcome: Outcome) -> Row:
 
 
 def _surveyed(survey: dict[str, Any]) -> dict[str, Any]:
-    rest, routes = survey["rest"] or {}, {part["route"] for part in survey["parts"]}
-    if survey["infeasible"] or not rest:
-        gain = "whole"
-    else:
-        gain = "part" if routes - {"backend", "presolve"} else "presolve" if "presolve" in routes else "none"
+    rest = survey["rest"] or {}
+    gain = "whole" if survey["infeasible"] or not rest else _partial_gain(survey["parts"])
     return {key: survey.get(key) for key in _SURVEYED} | {
         "status": "surveyed",
         "gain": gain,
@@ -61,3 +59,12 @@ def _surveyed(survey: dict[str, Any]) -> dict[str, Any]:
         "coverage": round(rest["coverage"], 4) if rest else None,
         **{key: rest.get(key) for key in ("lower_bound", "upper_bound")},
     }
+
+
+def _partial_gain(parts: list[dict[str, Any]]) -> str:
+    def outside(*routes: str) -> int:
+        return sum(part["variables"] for part in parts if part["route"] not in routes)
+
+    if outside("backend", "presolve") >= LEAST_GAIN * outside():
+        return "part"
+    return "presolve" if outside("backend") >= LEAST_GAIN * outside() else "none"

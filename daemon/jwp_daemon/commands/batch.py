@@ -20,10 +20,10 @@ from ..batch.outputs import Outputs
 from ..batch.rows import DETECT_COLUMNS, SOLVE_COLUMNS, path_in, row_of
 from ..batch.running import outcomes, template_job
 from ..batch.table import Table
-from ..service.executors import Executor, LocalPool, affordable, check_means
+from ..service.executors import Executor, LocalPool, affordable, check_means, with_cores
 from ..settings import Failure, Settings, settings_from
 from ..system.files import write_output
-from ..system.processes import STOP_SIGNALS, catching
+from ..system.processes import STOP_SIGNALS, catching, core_count
 from . import blaming, check_outputs, plot_kind
 
 QUIET_WAIT_SECONDS = 2
@@ -93,9 +93,12 @@ def _work(
 
     under_nohup = signal.getsignal(signal.SIGHUP) == signal.SIG_IGN
     template, unreadable = template_job(settings, detect=arguments.detect), {file.path for file in files if file.fault}
+    workers = min(bar.total, affordable(vars(arguments).get("workers"), lanes=False)[0])
+    if "scheduler" not in arguments:  # the same for each file, the last and the resumed too, so that times compare
+        template = with_cores(template, core_count() // workers)
     with (
         catching(*(number for number in STOP_SIGNALS if number != signal.SIGHUP or not under_nohup)) as stop,
-        closing(executor := _executor(arguments, settings, len(files), stop.wake)),
+        closing(executor := _executor(arguments, settings, min(workers, len(files)), stop.wake)),
     ):
         try:
             for path, outcome in outcomes(files, template, executor, stop, tick, patient="scheduler" in arguments):
@@ -112,9 +115,9 @@ def _work(
     return stop.signal
 
 
-def _executor(arguments: Namespace, settings: Settings, files: int, wake: Callable[[], None]) -> Executor:
+def _executor(arguments: Namespace, settings: Settings, workers: int, wake: Callable[[], None]) -> Executor:
     if "scheduler" not in arguments:
-        return LocalPool(min(files, affordable(vars(arguments).get("workers"), lanes=False)[0]))
+        return LocalPool(workers)
     from ..service.cluster import Cluster
     from ..service.logs import start_logging
 

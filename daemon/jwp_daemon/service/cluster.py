@@ -249,16 +249,16 @@ class Cluster:
     def _send(self, fleet: Fleet) -> None:
         free = self._free_threads(fleet)
         while self._queued and (free := +free):
-            held = self._queued[0]
+            held, worker = self._queued[0], max(free, key=free.__getitem__)
             try:
                 size = held.size()
                 if self._sent and size + sum(sent.size for sent in self._sent.values()) > MOST_BYTES_IN_FLIGHT:
                     return
-                packed = held.packed()
+                packed = held.packed(fleet.threads_on_host(worker))
             except held.FAULTS as error:
                 self._finish(self._queued.popleft(), unreadable(held, error))
                 continue
-            worker, task, held.progress = max(free, key=free.__getitem__), new_task_name(), Progress()
+            task, held.progress = new_task_name(), Progress()
             free[worker] -= 1
             # Listed first, since the worker's first word may come before `submit` returns.
             self._sent[task] = sent = _Sent(held, size, worker, None, held.progress, time.monotonic())

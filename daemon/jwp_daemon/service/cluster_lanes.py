@@ -42,12 +42,12 @@ class Lanes:
             if not fleet or not fleet.threads or parcel.size() > LARGEST_FILE:
                 self._pause(parcel)
                 return
-            packed = parcel.packed()
+            load = Counter(turn.worker for turn in self._turns.values())
+            worker, task = min(fleet.threads, key=load.__getitem__), new_task_name()
+            packed = parcel.packed(fleet.threads_on_host(worker))
         except parcel.FAULTS as error:
             self._finish(parcel, unreadable(parcel, error))
             return
-        load = Counter(turn.worker for turn in self._turns.values())
-        worker, task = min(fleet.threads, key=load.__getitem__), new_task_name()
         self._heard[task] = parcel.progress = Progress()
         self._turns[task] = _Turn(parcel, worker, fleet.call_lane(worker, pickle.dumps((task, packed))))
 

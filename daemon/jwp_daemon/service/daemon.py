@@ -20,7 +20,7 @@ from ..system.trees import walk
 from .audit import Audit
 from .cancelling import Request, pending_requests
 from .causes import cause
-from .checkpoints import remove_all_but
+from .checkpoints import Checkpoint, remove_all_but
 from .dropbox import Dropbox
 from .executors import Executor
 from .logs import log, output
@@ -177,6 +177,7 @@ class Daemon:
             self._retention.step()  # even on a full disk, which it may mend
         if time.monotonic() < self._troubled_at + RETRY_SECONDS:
             return
+        executor.expect(self._backlog())
         self._fill_workers(executor)
         self._fill_lanes(executor)
         with self._surviving():
@@ -231,6 +232,8 @@ class Daemon:
             replay(self.spool, claim)
             if claim.name and os.path.lexists(claim.input):
                 self._admit(claim)
+            elif claim.name:
+                Checkpoint(self.spool, claim.name).remove()
             del self._unfinished[0]
 
     def _admit(self, claim: Claim, sighting: Sighting | None = None) -> Ticket:

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 from importlib.util import find_spec
+from itertools import islice
 from typing import Protocol
 
 import psutil
@@ -80,6 +81,7 @@ class LocalPool:
         self.waiting_for: str | None = None
         self.crowded = False
         self._size, self._lanes, self._spawn_at = size, lanes, 0.0
+        self._cores, self._backlog = core_count(), 0
         self._warm_lanes = 0  # they start after the workers, the second one only when it is needed
         self._starting: list[WarmWorker] = []
         self._idle: list[WarmWorker] = []
@@ -111,18 +113,20 @@ class LocalPool:
         return min([RESPAWN_SECONDS, *checks, *(moment - now for moment in moments)])
 
     def configure(self, settings: Settings, workers: int | None) -> None:
-        self._size, self._lanes = affordable(workers, lanes=True)
+        (self._size, self._lanes), self._cores = affordable(workers, lanes=True), core_count()
         self._fill()
 
     def expect(self, jobs: Iterable[object]) -> None:
-        """Its size does not depend on them."""
+        self._backlog = len(list(islice(jobs, self._size)))
 
     def submit(self, key: str, job: Job, lane: Lane = Lane.FULL) -> None:
         if lane == Lane.ERRAND and not self._idle:
             self._errands.append((key, job))
             self._fill()
             return
-        worker = self._idle.pop()
+        worker, rivals = self._idle.pop(), min(self._size, len(self._in(Lane.FULL)) + max(1, self._backlog))
+        job = with_cores(job, self._cores // rivals if lane == Lane.FULL else 1)
+        self._backlog -= lane == Lane.FULL
         self._runs[worker] = _Busy(key, Run(job, worker, reusable=True), lane)
         worker.begin(job)
 
@@ -218,6 +222,11 @@ class LocalPool:
         self._spawn_at = time.monotonic() + RESPAWN_SECONDS
         if not self._idle and not self._runs:
             self.waiting_for = f"a worker cannot start: {why}"
+
+
+def with_cores(job: Job, share: int) -> Job:
+    """Unless the user has named a number."""
+    return job._replace(settings=job.settings._replace(cores=job.settings.cores or max(1, share)))
 
 
 def affordable(asked: int | None, *, lanes: bool) -> tuple[int, int]:

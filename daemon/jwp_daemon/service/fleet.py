@@ -61,6 +61,10 @@ class Fleet:
     def threads(self) -> dict[str, int]:
         return {worker: count for worker, count in self.running.items() if worker in self._fit}
 
+    def threads_on_host(self, worker: str) -> int:
+        host = worker.rpartition(":")[0]
+        return sum(count for other, count in self.present.items() if other.rpartition(":")[0] == host)
+
     def why_none(self, address: str) -> str:
         if paused := self.present.keys() - self.running.keys() - self._unfit.keys():
             return f"no worker of the cluster takes jobs; {min(paused)} is paused for lack of memory, or retiring"

@@ -33,16 +33,15 @@ class Parcel:
     def size(self) -> int:
         return sum(os.stat(path).st_size for path in (self.job.source, self.job.answer) if path)
 
-    def packed(self) -> bytes:
+    def packed(self, threads_on_host: int) -> bytes:
         """With the files' content, and all that earlier attempts have left."""
         job, earlier = self.job, self.attempts.so_far
         source, answer = (
             read_source(path, job.settings, untrusted=job.untrusted_path) for path in (job.source, job.answer)
         )
         best = (earlier and earlier.best) or job.best
-        return pickle.dumps(
-            job._replace(source=source, answer=answer, spent=job.spent + self.attempts.spent, best=best)
-        )
+        job = job._replace(source=source, answer=answer, spent=job.spent + self.attempts.spent, best=best)
+        return pickle.dumps((job, threads_on_host))
 
 
 def unreadable(parcel: Parcel, error: Exception) -> Outcome:

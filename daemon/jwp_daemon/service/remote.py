@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import asyncio
+import os
 import pickle
 import threading
 from concurrent.futures import ThreadPoolExecutor
@@ -11,8 +12,8 @@ from typing import Any
 
 from ..settings import Failure, installed_backends
 from ..solving.jobs import fresh_scratch
-from ..system.processes import wait_readable
-from .executors import LocalPool
+from ..system.processes import core_count, wait_readable
+from .executors import LocalPool, with_cores
 from .progress import Teller
 from .turns import Lane
 
@@ -50,7 +51,9 @@ async def take_turn(worker: Any, payload: bytes) -> bytes | str | None:
 
 
 def _run(worker: Any, task: str, packed_job: bytes, lane: Lane) -> bytes | str | None:
-    pool, job = _pool(), pickle.loads(packed_job)._replace(scratch=fresh_scratch())
+    pool, (job, threads_on_host) = _pool(), pickle.loads(packed_job)
+    share = min(core_count() // worker.state.nthreads, (os.cpu_count() or 1) // threads_on_host)
+    job = with_cores(job._replace(scratch=fresh_scratch()), share if lane == Lane.FULL else 1)
     teller = Teller(task, worker.log_event)
     try:
         pool.collect(wait_readable(pool.receivers, 0))  # notices a subprocess that has died meanwhile

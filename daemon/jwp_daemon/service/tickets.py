@@ -176,7 +176,7 @@ class Ticket:
         if not claim.has(JOURNAL):
             if self._has_changed():
                 log.warning("changed after it was claimed, so it will be solved again", file=self.name)
-                self.turns = 0
+                self.turns, self.closing = 0, None
                 self._again(Sighting())
                 return None
             if death and (tries := int(claim.read(DEATHS) or 0) + 1) < TRIES:
