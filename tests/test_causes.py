@@ -17,7 +17,7 @@ from jwp_daemon.service.executors import LocalPool
 from jwp_daemon.settings import Settings
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.system.processes import wait_readable
-from test_crashes import HANGING, busy_worker
+from spools import HANGING, busy_worker
 from test_operation import DEPLOY, EASY
 from test_watching import CAP_DAC_OVERRIDE, CAP_DAC_READ_SEARCH, CAP_LEASE, NOBODY, jwp_without
 

@@ -1,16 +1,18 @@
-"""`jwp watch --scheduler` with a real scheduler and real workers on loopback."""
+"""`--scheduler` with a real scheduler and real workers on loopback."""
 
 import os
 import shutil
+import signal
 import subprocess
 import threading
 
 import pytest
 
 from commands import jwp, lines, mixed, rc2_output, too_hard
-from harness import Dask, is_alive, wait_until
+from harness import JWP, Dask, Service, is_alive, wait_until
 from jwp_daemon.service.progress import TOPIC, Progress
 from jwp_daemon.settings import Settings
+from spools import checked_cost, costing, fill, rows_of, shown
 
 distributed = pytest.importorskip("distributed")
 
@@ -97,6 +99,65 @@ def test_an_unfit_worker_fails_no_input(spool, dask, put, preload, reason):
         each_answered_once(spool, daemon, optima)
 
 
+def test_a_batch_waits_for_workers_and_outlives_one(dask, tmp_path):
+    fill(tmp_path / "in", {f"{number:02}.wcnf": costing(number) if number % 4 else mixed()[0] for number in range(24)})
+    command = [*JWP, "batch", tmp_path / "in", "--csv", table := tmp_path / "t.csv", "--backend", "rc2"]
+    dask.scheduler()
+    with Service([*command, "--scheduler", dask.address], log := tmp_path / "log") as batch:
+        wait_until(lambda: "no worker yet" in log.read_text())
+        worker = dask.worker()
+        wait_until(lambda: table.read_text().count("\n") > 3)
+        worker.kill()
+        dask.worker()
+        assert batch.process.wait(120) == 0
+    costs = [int(row["cost"]) for _, row in sorted(rows_of(table).items())]
+    assert costs == [number if number % 4 else mixed()[1] for number in range(24)]
+
+
+def test_short_turns_and_cancelling(spool, dask):
+    dask.scheduler()
+    dask.worker()
+    with spool.watch("--scheduler", dask.address, "--backend", "rc2"):
+        spool.drop("running", too_hard())
+        costs = {"running": shown(spool, "running")["cost"]}
+        spool.drop("waiting", too_hard())
+        costs["waiting"] = shown(spool, "waiting", short_turn=True)["cost"]
+        spool.drop("easy", costing(1))
+        assert spool.report("easy")["cost"] == 1 and spool.names("done") == ["easy"]
+        for name in ("waiting", "running"):
+            assert jwp("cancel", spool.root, name).code == 0
+            assert checked_cost(spool, name, too_hard()) <= costs[name]
+            assert spool.report(name)["warnings"] == ["the job was cancelled"]
+        spool.drop("next", too_hard())
+        assert shown(spool, "next")  # so the thread is free again
+
+
+def test_the_best_model_survives_a_worker_and_then_the_daemon(spool, dask):
+    dask.scheduler()
+    worker, options = dask.worker(), ["--scheduler", dask.address, "--backend", "rc2"]
+    spool.drop("a", too_hard())
+    with spool.watch(*options) as daemon:
+        before = shown(spool, "a")["cost"]
+        worker.kill()
+        waits_because(spool, daemon, "no worker")
+        assert shown(spool, "a")["cost"] <= before
+    dask.worker()
+    assert jwp("watch", spool.root, "--once", "--time-limit", 0.001, *options).code == 0
+    assert checked_cost(spool, "a", too_hard()) <= before
+
+
+def test_a_reload_moves_the_jobs_to_a_cluster(spool, dask, put):
+    dask.scheduler()
+    worker, config = dask.worker(), put("jwp.toml", 'backend = "rc2"')
+    spool.drop("a", too_hard())
+    with spool.watch("--config", config) as daemon:
+        before = shown(spool, "a")["cost"]
+        put("jwp.toml", f'backend = "rc2" / scheduler = "{dask.address}"')
+        daemon.process.send_signal(signal.SIGHUP)
+        wait_until(lambda: len(worker.descendants()) > 1)
+        assert shown(spool, "a")["cost"] <= before and daemon.stop() == 0
+
+
 def test_forwarding_over_tls(spool, tmp_path):
     if not shutil.which("openssl"):
         pytest.skip("openssl is not installed")
@@ -157,9 +218,9 @@ def test_an_adaptive_cluster_is_asked_for_workers_while_jobs_wait(spool, dask, c
         dask.worker()
         wait_until(lambda: tasks(client) == ["no-worker"] * 3 + ["processing"], pause=0.1)
         assert target() > 1
-        for path in spool.inbox.glob("?"):
-            path.unlink()
-        wait_until(lambda: tasks(client) == ["no-worker", "processing"], pause=0.1)
+        for name in "bcd":
+            assert jwp("cancel", spool.root, name).code == 0
+        wait_until(lambda: tasks(client) == ["processing"], pause=0.1)
 
 
 def test_a_paused_worker_gets_no_job_and_keeps_none_waiting(spool, dask, client):

@@ -2,31 +2,18 @@
 
 import itertools
 import json
+import os
 import random
+import shutil
 import signal
-import sys
 import threading
 import time
-from pathlib import Path
 
-import psutil
 import pytest
 
-from commands import jwp, lines, mixed, rc2_output, stub, too_hard
+from commands import jwp, mixed, rc2_output, too_hard
 from harness import Spool, is_alive, live_children, wait_until
-
-FAULTY = [sys.executable, str(Path(__file__).with_name("faulty_daemon.py"))]
-HANGING = ["--solver-cmd", stub("time.sleep(999)")]
-
-
-def costing(cost):
-    return lines(f"{cost} 1 0 / {cost + 1} -1 0")
-
-
-def busy_worker(daemon):
-    """Waits for one that has started its solvers."""
-    parent = psutil.Process(daemon.process.pid)
-    return wait_until(lambda: list(filter(live_children, live_children(parent))))[0]
+from spools import FAULTY, HANGING, busy_worker, checked_cost, costing, fill, shown, tree
 
 
 def test_600_files_and_15_kills(spool):
@@ -93,6 +80,78 @@ def test_a_kill_before_each_single_write_of_a_forwarded_job(tmp_path, half):
                 spool.drop("a.out", rc2_output(spool.root / "forward" / "a.wcnf"), "forward")
         assert spool.report("a", 0)["cost"] == optimum and spool.names("results") == ["a.json", "a.sol"]
         assert (spool.names("done"), spool.names("work"), spool.names("forward")) == (["a"], [], [])
+
+
+def each_kill(tmp_path, prepared, *options):
+    """Copies of the spool, each after a daemon that was killed one write later."""
+    for step in itertools.count(1):
+        spool = Spool(tmp_path / str(step))
+        # Hard links, since a request to cancel names its file's inode.
+        shutil.copytree(prepared.root, spool.root, copy_function=os.link, dirs_exist_ok=True)
+        with spool.watch("--once", "--workers", 1, *options, command=FAULTY, DIE_AT=str(step)) as daemon:
+            if daemon.process.wait() == 0:
+                assert step > 4
+                return
+        yield spool
+
+
+def test_a_kill_before_each_single_write_of_a_job_in_a_folder(spool, tmp_path):
+    fill(spool.root, {"done/a": b"earlier", "results/a.json": b"earlier", "inbox/a/b": costing(7)})
+    for killed in each_kill(tmp_path, spool, "--recursive"):
+        assert jwp("watch", killed.root, "--once", "--workers", 1, "--recursive").code == 0
+        assert tree(killed.root / "done") == {"a.~1~": b"earlier", "a/b": costing(7)}
+        assert sorted(tree(killed.results)) == ["a.json.~1~", "a/b.json", "a/b.sol"]
+        assert killed.report("a/b", 0)["cost"] == 7 and not killed.names("work") and not tree(killed.inbox)
+
+
+def test_a_kill_before_each_single_write_of_a_cancelled_job(spool, tmp_path):
+    spool.drop("a", too_hard())
+    with spool.watch(*HANGING) as daemon:
+        before = shown(spool, "a")["cost"]
+        daemon.stop()
+    assert jwp("cancel", spool.root, "a").code == 0
+    for killed in each_kill(tmp_path, spool, *HANGING):
+        assert jwp("watch", killed.root, "--once", "--workers", 1, *HANGING).code == 0
+        assert checked_cost(killed, "a", too_hard()) <= before and killed.names("results") == ["a.json", "a.sol"]
+        assert killed.report("a")["warnings"] == ["the job was cancelled"] and killed.names("done") == ["a"]
+        assert not any(map(killed.names, ("inbox", "work", ".jwp/best", ".jwp/cancel")))
+
+
+def test_a_kill_before_each_single_write_of_a_best_model(spool):
+    spool.drop("a", too_hard())
+    with spool.watch(*HANGING) as daemon:
+        before = shown(spool, "a")["cost"]
+    for step in (1, 2, 3):  # its folder, its file, its name
+        with spool.watch(*HANGING, command=FAULTY, DIE_AT=str(step), DIE_IN="/.jwp/best") as daemon:
+            assert daemon.process.wait(60) == -signal.SIGKILL
+    assert jwp("watch", spool.root, "--once", "--time-limit", 0.001).code == 0
+    assert checked_cost(spool, "a", too_hard()) <= before and not spool.names(".jwp/best")
+
+
+def test_a_kill_before_each_single_deletion(spool, tmp_path):
+    fill(spool.inbox, {"a/old": costing(1), "new": costing(2)})
+    assert jwp("watch", spool.root, "--once", "--recursive").code == 0
+    for path in spool.root.glob("*/a/old*"):
+        os.utime(path, (1e9, 1e9))
+    for killed in each_kill(tmp_path, spool, "--keep", "1d"):
+        assert not (killed.root / "done/a/old").exists() or killed.report("a/old", 0)["cost"] == 1
+        assert jwp("watch", killed.root, "--once", "--workers", 1, "--keep", "1d").code == 0
+        assert (list(tree(killed.root / "done")), sorted(tree(killed.results))) == (["new"], ["new.json", "new.sol"])
+
+
+def test_kills_during_short_turns(spool):
+    rng, options = random.Random(2), ["--workers", 1, *HANGING]
+    for name in "abc":
+        spool.drop(name, too_hard())
+    for kill in range(5):
+        with spool.watch(*options):
+            for number in range(20 * kill, 20 * kill + 20):
+                spool.drop(str(number), costing(number))
+            spool.report(str(20 * kill + rng.randrange(20)))
+    with spool.watch(*options) as daemon:
+        assert [spool.report(str(number))["cost"] for number in range(100)] == list(range(100))
+        assert daemon.stop() == 0
+    assert [len(spool.names(folder)) for folder in ("inbox", "work", "done", "results")] == [3, 0, 100, 200]
 
 
 def test_a_full_disk(spool, tmp_path):

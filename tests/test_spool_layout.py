@@ -9,7 +9,7 @@ import pytest
 from commands import jwp, lines
 from harness import wait_until
 from jwp_daemon.service.names import is_job_name
-from test_crashes import FAULTY
+from spools import FAULTY
 from test_watching import COSTS_2, COSTS_5, answered
 
 LITTER = [

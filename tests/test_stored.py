@@ -8,9 +8,13 @@ import pytest
 
 from commands import jwp, rc2_output
 from jwp_core.techniques import STEP_KINDS, kind_of
+from jwp_daemon.service.cancelling import pending_requests
+from jwp_daemon.service.config import read_config
+from jwp_daemon.service.spool import existing_spool
 from jwp_formats.amounts import from_json
 from jwp_formats.maps import read_map
 from jwp_formats.report import answer_lines, report_bytes
+from spools import costing, fill, rows_of
 
 STORED = Path(__file__).with_name("stored")
 SPOOL = STORED / "spool-1"
@@ -58,6 +62,34 @@ def test_a_spool_of_version_1_with_a_forwarded_job_and_a_half_published_one(spoo
     spool.drop("forwarded.wcnf.out", rc2_output(REST), "forward")
     assert jwp("watch", spool.root, "--once").code == 0
     assert [spool.report(name, 0)["cost"] for name in spool.names("done")] == [OPTIMUM, 2]
+
+
+def test_a_spool_of_version_1_with_a_running_job(spool):
+    shutil.copytree(STORED / "spool-1-running", spool.root, dirs_exist_ok=True)
+    assert spool.status()["queued"] == 1 and jwp("watch", spool.root, "--once").code == 0
+    assert spool.report("running.wcnf", 0)["cost"] == 5
+
+
+def test_a_spool_of_version_2_with_folders_a_best_model_and_a_request_to_cancel(spool):
+    shutil.copytree(STORED / "spool-2", spool.root, dirs_exist_ok=True)
+    assert [request.name for request in pending_requests(existing_spool(str(spool.root)))] == ["a/running.wcnf"]
+    assert jwp("cancel", spool.root, "a/running.wcnf").code == 0  # again, since the copy is another file
+    assert jwp("watch", spool.root, "--once").code == 0
+    reports = [spool.report(name, 0) for name in ("a/running.wcnf", "a/b/publishing.wcnf")]
+    assert [(report["status"], report["cost"]) for report in reports] == [("satisfiable", 5), ("optimal", 2)]
+
+
+def test_a_configuration_of_version_1():
+    values = read_config((STORED / "configuration-1.toml").read_bytes())
+    assert values == {"version": 1, "time_limit": 300, "memory_limit": 4096, "backend": ("auto",)}
+
+
+def test_a_table_of_version_1(tmp_path):
+    table = shutil.copy(STORED / "table-1.csv", tmp_path)
+    fill(tmp_path, dict.fromkeys(["=a.wcnf", "b, c.wcnf", "new.wcnf"], costing(7)))
+    assert jwp("batch", ".", "--csv", table, "--resume", cwd=tmp_path).code == 1
+    costs = {name: row["cost"] for name, row in rows_of(table).items()}
+    assert costs == {"'=a.wcnf": "1", "b, c.wcnf": "", "./new.wcnf": "7"}
 
 
 def test_a_newer_spool_is_left_alone(spool):

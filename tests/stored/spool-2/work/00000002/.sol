@@ -1,0 +1,3 @@
+o 2
+s OPTIMUM FOUND
+v 0
