@@ -27,6 +27,7 @@ SECTIONS = {
 SECTIONS |= {section.__name__: section for section in (shrinking.rests, shrinking.rules)}
 SECTIONS["formats"] = reading.formats
 SECTIONS["wait"] = waiting.wait
+SECTIONS |= {section.__name__: section for section in (serving.batch, serving.turns)}
 ON_A_FOLDER = {"folder", "rests", "rules"}
 
 

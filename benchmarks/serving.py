@@ -1,9 +1,11 @@
-"""Benchmarks of the daemon, alone and on a Dask cluster."""
+"""Benchmarks of the daemon, alone and on a Dask cluster, and of batches."""
 
 from __future__ import annotations
 
+import csv
 import os
 import statistics
+import subprocess
 import sys
 import time
 from argparse import Namespace
@@ -14,10 +16,11 @@ from pathlib import Path
 import psutil
 
 import generators
-from harness import Dask, Spool, wait_until
+from harness import JWP, Dask, Spool, wait_until
 from measuring import in_turns, print_table
 
 FLOOD_FILES, CLUSTER_FILES, KINDS = 7000, 600, 20
+BATCH_FILES, HARD_FILES = 2000, 6
 
 
 def latency(options: Namespace, scratch: Path) -> None:
@@ -41,7 +44,7 @@ def latency(options: Namespace, scratch: Path) -> None:
     )
 
 
-class _Batch:
+class _Drop:
     """Small files, made ready beside the spool so that dropping them takes no time."""
 
     def __init__(self, spool: Spool, prefix: str, count: int, kinds: list[tuple[bytes, int | None]]) -> None:
@@ -65,7 +68,7 @@ def _small_files(seed: int) -> list[tuple[bytes, int | None]]:
 
 def flood(options: Namespace, scratch: Path) -> None:
     spool = Spool(scratch)
-    batch = _Batch(spool, "", FLOOD_FILES, _small_files(options.seed))
+    files = _Drop(spool, "", FLOOD_FILES, _small_files(options.seed))
 
     def rows() -> Iterator[list[object]]:
         with spool.watch() as daemon:
@@ -83,11 +86,56 @@ def flood(options: Namespace, scratch: Path) -> None:
                     workers,
                 ]
                 if not done:
-                    batch.drop()
-            batch.check()
+                    files.drop()
+            files.check()
 
     heads = ["Answered", "Seconds", "Daemon CPU s", "Daemon MB", "Its descriptors", "Largest worker MB"]
     print_table(f"{FLOOD_FILES} small files at once", heads, rows())
+
+
+def batch(options: Namespace, scratch: Path) -> None:
+    kinds, table = _small_files(options.seed), scratch / "table.csv"
+    optima = {scratch / f"{number}.wcnf": kinds[number % KINDS][1] for number in range(BATCH_FILES)}
+    for number, path in enumerate(optima):
+        path.write_bytes(kinds[number % KINDS][0])
+    started = time.perf_counter()
+    subprocess.run([*JWP, "batch", scratch, "--csv", table], check=True, capture_output=True)
+    rate = BATCH_FILES / (time.perf_counter() - started)
+    with table.open(newline="") as stream:
+        assert {Path(row["file"]): int(row["cost"]) for row in csv.DictReader(stream)} == optima
+    single = 1 / in_turns([[*JWP, "solve", next(iter(optima))]], 11)[0].seconds
+    heads = ["Batch files/s", "One jwp solve after another, files/s", "Ratio"]
+    print_table(f"{BATCH_FILES} small files in a batch", heads, [[rate, single, rate / single]])
+
+
+def turns(options: Namespace, scratch: Path) -> None:
+    spool, kinds = Spool(scratch), _small_files(options.seed)
+    hard = {f"hard{k}.wcnf": generators.generate("noise", 600, options.seed + k)[0] for k in range(HARD_FILES)}
+
+    def easy_files(prefix: str) -> Iterator[float]:
+        for number, (content, optimum) in enumerate(kinds):
+            started = time.perf_counter()
+            spool.drop(name := f"{prefix}{number}.wcnf", content)
+            assert spool.report(name)["cost"] == optimum
+            yield time.perf_counter() - started
+            time.sleep(0.2)
+
+    def cancellations() -> Iterator[float]:
+        for name in reversed(hard):
+            started = time.perf_counter()
+            subprocess.run([*JWP, "cancel", spool.root, name], check=True, capture_output=True)
+            yield time.perf_counter() - started
+            verify = [*JWP, "verify", spool.root / "done" / name, spool.results / f"{name}.sol"]
+            subprocess.run(verify, check=True, capture_output=True)
+
+    with spool.watch():
+        delays = {"An easy file, alone": list(easy_files("alone"))}
+        for name, content in hard.items():
+            spool.drop(name, content)
+        delays[f"An easy file, behind {HARD_FILES} hard ones"] = list(easy_files("behind"))
+        delays["jwp cancel, to a checked model"] = list(cancellations())
+    rows = [[label, 1000 * statistics.median(times), 1000 * max(times)] for label, times in delays.items()]
+    print_table("Short turns and cancelling", ["From the request to the report", "Median ms", "Longest ms"], rows)
 
 
 def cluster(options: Namespace, scratch: Path) -> None:
@@ -96,7 +144,7 @@ def cluster(options: Namespace, scratch: Path) -> None:
     def per_file(workers: int, remote: bool) -> tuple[float, float]:
         """Wall time, and the daemon's processor time."""
         spool = Spool(scratch / f"{workers}-{remote}")
-        warm_up, batch = _Batch(spool, "warm", 50, kinds), _Batch(spool, "", CLUSTER_FILES, kinds)
+        warm_up, files = _Drop(spool, "warm", 50, kinds), _Drop(spool, "", CLUSTER_FILES, kinds)
         with ExitStack() as stack:
             dask = stack.enter_context(Dask(scratch))
             if remote:
@@ -111,10 +159,10 @@ def cluster(options: Namespace, scratch: Path) -> None:
             warm_up.check()
             process = psutil.Process(daemon.process.pid)
             started, spent = time.perf_counter(), sum(process.cpu_times()[:2])
-            batch.drop()
+            files.drop()
             wait_until(lambda: len(os.listdir(spool.root / "done")) == 50 + CLUSTER_FILES, 600, 0.02)
             wall, spent = time.perf_counter() - started, sum(process.cpu_times()[:2]) - spent
-            batch.check()
+            files.check()
         return wall / CLUSTER_FILES, spent / CLUSTER_FILES
 
     def rows() -> Iterator[list[object]]:
