@@ -25,7 +25,7 @@ def draw(rows: list[Row], title: str, time_limit: float | None, kind: str) -> by
         axes = figure.add_subplot()
         for (label, times), line in zip(curves.items(), ("-", "--")):
             marker = "." * (len(times) <= MOST_MARKED)
-            axes.plot(range(1, len(times) + 1), times, line + marker, label=f"{label}: {len(times)}")
+            axes.plot(range(1, len(times) + 1), times, linestyle=line, marker=marker, label=f"{label}: {len(times)}")
         if time_limit:
             axes.axhline(time_limit, color="grey", linewidth=0.8, linestyle=":", label="time limit")
         times = [*curves["all"], *[time_limit or 0] * bool(time_limit)] or [1.0]
