@@ -99,7 +99,7 @@ def test_edges(name, text, optimum, warning):
         ("h 1 0 3 1 2 <= 1", "line of its own", 1),
         ("h 1 2 / 3 4 <= 1 / 5 0", "the clause of line 1 lacks its 0", 2),
         ("h w 1*2 3 <= 1", r"WEIGHT\*LITERAL", 1),
-        ("h 1 2000000000 <= 1", "--max-variables", 1),
+        *((f"h 1 {x} <= 1", "--max-variables", 1) for x in (2_000_000_000, 200_000_000, -200_000_000)),
         ("p wcnf+ 2 3 9 / 1 1 0 / 9 1 2 <= 1", "promises 3 clauses, but the file has 2", 3),
     ],
 )

@@ -25,6 +25,9 @@ from .numbers import whole_number
 from .problem import InfeasibleError
 
 _CONSTRAINT = re.compile(rb"([^<>=]*)([<>=]+)\s*(\S*)\s*(.*)", re.DOTALL)
+# Nearly every line that PySAT writes, without and with a weight.
+_USUAL = [re.compile(weight + rb"((?:-?[1-9]\d{0,8} )++)<= (\d{1,9})\s*") for weight in (rb"()", rb"(h|\d{1,20}) ")]
+_LONGEST_USUAL_TOKEN = 20
 
 
 class AtMost(NamedTuple):
@@ -96,6 +99,10 @@ def _add_sum(builder: Builder, points: list[int], weights: list[int], bound: int
 
 def read_constraint(text: bytes, line: int, weighted: bool, limits: Limits) -> tuple[int | None, AtMost]:
     """A line such as `h 1 -2 <= 1` or `9 w 3*1 2*-2 >= 3`, and its leading weight, unless it is `h` or has none."""
+    if limits.max_token >= _LONGEST_USUAL_TOKEN and (match := _USUAL[weighted].fullmatch(text)):
+        literals = list(map(int, match[2].split()))
+        if max(literals) <= limits.max_variables >= -min(literals):
+            return int(match[1]) if match[1].isdigit() else None, AtMost(literals, None, int(match[3]))
     match = _CONSTRAINT.match(text)
     assert match is not None  # the scanner has seen a relation
     words, relation, limit, rest = match[1].split(), *match.groups()[1:]
