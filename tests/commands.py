@@ -1,5 +1,6 @@
 """Running jwp as users do, and in this process where a test needs thousands of runs."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -76,6 +77,11 @@ def jwp(*words, stdin=b"", **options):
     done = subprocess.run([*JWP, *map(str, words)], input=stdin, capture_output=True, timeout=120, **options)
     assert b"Traceback" not in done.stderr, done.stderr.decode()
     return Ran(done.returncode, done.stdout.decode(), done.stderr.decode())
+
+
+def user_environment():
+    """That of a shell in which our environment is activated."""
+    return os.environ | {"PATH": os.pathsep.join([os.path.dirname(sys.executable), os.environ["PATH"]])}
 
 
 def lines(text):

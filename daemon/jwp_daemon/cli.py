@@ -10,7 +10,7 @@ import sys
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from importlib import import_module
-from typing import NoReturn
+from typing import Any, NoReturn
 
 from jwp_formats.errors import printable
 
@@ -20,10 +20,23 @@ from .system.resources import is_out_of_memory
 from .system.streams import secure_standard_streams
 
 _FILE_HELP = "a WCNF, CNF, WCNF+, CNF+, WCSP or CFN file, plain or compressed; - is standard input"
+_SPOOL_HELP = "the folder that holds inbox/ and results/"
 _REPORT_HELP = "also write the report there; with -, to standard output, and the answer to standard error"
 
 
 class _Parser(argparse.ArgumentParser):
+    def __init__(self, **keywords: Any) -> None:
+        # Without a width, argparse loads shutil to ask the terminal, even if it prints nothing.
+        super().__init__(
+            allow_abbrev=False, formatter_class=lambda prog: argparse.HelpFormatter(prog, width=80), **keywords
+        )
+
+    def format_help(self) -> str:
+        from .help_pages import fill_in
+
+        fill_in(self)
+        return super().format_help()
+
     def error(self, message: str) -> NoReturn:
         self.exit(2, f"{self.prog}: {printable(message)} (see {self.prog} --help)\n")
 
@@ -40,26 +53,26 @@ def _argument_type(parse: Callable[[str], object]) -> Callable[[str], object]:
 
 def _add_options(parser: argparse.ArgumentParser, options: Sequence[Option]) -> None:
     """Those not given stay absent, so that a configuration file can supply them."""
-    for name, parse, metavar, text in options:
-        flag = "--" + name.replace("_", "-")
+    reading = parser.add_argument_group("how files are read")
+    for option in options:
+        name, parse, metavar, text = option
+        flag, group = "--" + name.replace("_", "-"), reading if option in READING else parser
         if parse is None:
-            parser.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
+            group.add_argument(flag, action="store_true", default=argparse.SUPPRESS, help=text)
         else:
-            parser.add_argument(flag, type=_argument_type(parse), default=argparse.SUPPRESS, metavar=metavar, help=text)
+            group.add_argument(flag, type=_argument_type(parse), default=argparse.SUPPRESS, metavar=metavar, help=text)
 
 
 def _parser(wanted: str | None) -> argparse.ArgumentParser:
     """Builds the arguments of the wanted command only."""
-    parser = _Parser(
-        prog="jwp", description="Solves the flow structure in WCNF and WCSP files exactly.", allow_abbrev=False
-    )
+    parser = _Parser(prog="jwp")
     parser.add_argument("--version", action="version", version=f"jwp {__version__}")
-    commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND", prog="jwp")
+    commands = parser.add_subparsers(title="commands", dest="command", required=True, metavar="COMMAND", prog="jwp")
 
     def command(name: str, module: str, text: str, options: Sequence[Option] = ()) -> argparse.ArgumentParser | None:
         if wanted not in (name, None):
             return None
-        sub = commands.add_parser(name, help=text, description=text, allow_abbrev=False)
+        sub = commands.add_parser(name, help=text)
         sub.set_defaults(module=module)
         _add_options(sub, options)
         return sub
@@ -70,7 +83,7 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     if sub := command("detect", "detect", "say what structure a file has, and why not more", SWITCHING + READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("--json", action="store_true", help="print JSON")
-        sub.add_argument("--plot", metavar="P.svg", help="draw the pair costs and the routes, as .svg or .png")
+        sub.add_argument("--plot", metavar="P.svg", help="draw the structure and the routes, as .svg or .png")
     if sub := command("verify", "toolchain", "check that an answer has a feasible model of its stated cost", READING):
         sub.add_argument("file", metavar="FILE", help=_FILE_HELP)
         sub.add_argument("answer", metavar="ANSWER", help="a solver's output; - is standard input")
@@ -85,13 +98,13 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
     if sub := command(
         "watch", "watch", "answer the files dropped into a folder", WATCHING + SOLVING + REDUCING + READING
     ):
-        sub.add_argument("spool", metavar="SPOOL", help="the folder that holds inbox/ and results/")
+        sub.add_argument("spool", metavar="SPOOL", help=_SPOOL_HELP)
         sub.add_argument("--config", metavar="FILE.toml", help="options from a file; flags take precedence")
     if sub := command("status", "status", "show a spool's queue, running jobs and totals"):
-        sub.add_argument("spool", metavar="SPOOL")
+        sub.add_argument("spool", metavar="SPOOL", help=_SPOOL_HELP)
         sub.add_argument("--json", action="store_true", help="print JSON")
     if sub := command("cancel", "cancel", "end a running or waiting job with its best model"):
-        sub.add_argument("spool", metavar="SPOOL")
+        sub.add_argument("spool", metavar="SPOOL", help=_SPOOL_HELP)
         sub.add_argument("name", metavar="NAME", help="the file's name in the inbox, as jwp status shows it")
     if sub := command("batch", "batch", "solve many files into one table", SPREADING + SOLVING + REDUCING + READING):
         sub.add_argument("paths", nargs="+", metavar="PATH", help="a file, or a folder for all instances below it")
@@ -100,6 +113,9 @@ def _parser(wanted: str | None) -> argparse.ArgumentParser:
         sub.add_argument("--detect", action="store_true", help="survey the files instead of solving them")
         sub.add_argument("--resume", action="store_true", help="skip the files that TABLE already has")
         sub.add_argument("--plot", metavar="P.svg", help="draw the files solved against time, as .svg or .png")
+    if sub := command("completion", "completion", "print a script for completion in the shell"):
+        sub.add_argument("shell", choices=("bash", "zsh"), help="the shell that will read it")
+        sub.set_defaults(whole_parser=lambda: _parser(None))
     return parser if commands.choices else _parser(None)
 
 
