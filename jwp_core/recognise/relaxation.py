@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
+import numpy as np
+
 from ..flow.laminar import Optimum, Overload
 from ..flow.network import solve_by_flow
 from ..model.components import find_components
@@ -41,6 +43,8 @@ def is_nearly_a_flow(family: Family) -> bool:
 
 def worthwhile_relaxation(instance: Instance, budget: Budget) -> Relaxation | None:
     """None unless the flow's bound is likely to be worth its time before any back end has started."""
+    if instance.volume > SMALL_VOLUME and _is_mostly_tangled_triples(instance):
+        return None
     family = budget.reuse(family_of, instance)
     worth = instance.volume <= SMALL_VOLUME or family.is_mostly_large_sets or is_nearly_a_flow(family)
     return relax_family(family) if worth else None
@@ -55,6 +59,16 @@ def keeps_structure(before: Instance, after: Instance, budget: Budget) -> bool:
     if not isinstance(outcome, Optimum) or not isinstance(earlier.outcome, Optimum):
         return True
     return _left_out(family) <= _left_out(earlier.family) and outcome.cost >= earlier.outcome.cost
+
+
+def _is_mostly_tangled_triples(instance: Instance) -> bool:
+    """Found without placing anything, since a flow has each point in at most two nogoods of one size."""
+    sizes, terms = instance.nogoods.sizes, instance.term_count + len(instance.sets.items)
+    triples = np.count_nonzero(sizes == 3)
+    if 2 * triples <= terms:
+        return False
+    room = np.minimum(np.bincount(instance.nogoods.items[(sizes == 3).repeat(sizes)]), 2).sum() // 3
+    return bool(triples - room > max(FEW_SETS, (1 - LEAST_COVERAGE) * terms))
 
 
 def _left_out(family: Family) -> int:

@@ -8,16 +8,18 @@ from jwp_core.model.instance import Instance
 
 SMALL_VOLUME = 50_000  # up to here the budgets keep every failure short, and a report never depends on timing
 LOAD_SECONDS_PER_VOLUME = 3e-7  # about what PySAT needs to load clauses
-LEAST_SECONDS = 0.3
+SHORT_WAIT = 0.35  # seconds
 
 
 def before_the_race(rest: Instance) -> float:
-    return math.inf if rest.volume <= SMALL_VOLUME else max(LEAST_SECONDS, _load_seconds(rest) / 5)
+    """Leaves room for the last technique, which runs to its end and may take a quarter of the load."""
+    load = _load_seconds(rest)
+    return math.inf if rest.volume <= SMALL_VOLUME else max(SHORT_WAIT - load / 4, load / 10)
 
 
 def before_rc2(rest: Instance) -> float:
     """It needs several times the load to get going, and the other racers do not wait for this."""
-    return math.inf if rest.volume <= SMALL_VOLUME else max(2 * LEAST_SECONDS, _load_seconds(rest))
+    return math.inf if rest.volume <= SMALL_VOLUME else max(2 * SHORT_WAIT, _load_seconds(rest))
 
 
 def _load_seconds(rest: Instance) -> float:
