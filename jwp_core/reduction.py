@@ -6,7 +6,6 @@ import math
 import time
 from collections import Counter
 from collections.abc import Callable, Collection, Sequence
-from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -28,15 +27,13 @@ PAYING_SHARE = 0.05  # a run that removes this much of the volume has wasted no 
 WORK_PER_SECOND = 50_000_000  # a slow machine's; it only matters shortly before a deadline
 
 
-@dataclass
 class Record:
     """What one technique did, over all its runs. What was taken back counts only as time."""
 
-    runs: int = 0
-    seconds: float = 0.0
-    variables: int = 0  # removed
-    terms: int = 0
-    did: Counter[str] = field(default_factory=Counter)
+    def __init__(self) -> None:
+        self.runs, self.seconds = 0, 0.0
+        self.variables = self.terms = 0  # removed
+        self.did: Counter[str] = Counter()
 
 
 def _no_deadline() -> float:

@@ -17,8 +17,8 @@ _PLAIN_CNF = ("cnf", "dimacs", "sat")
 _OTHER_FORMATS = ("opb", "wbo", "uai", "evid", "lp", "mps", "qpbo", "gcnf", "qdimacs", "icnf", "knf", "sol")
 _WCSP_HEADER = re.compile(rb"\s*\S+(?:[ \t]+\d+){3}[ \t]+0*[1-9]\d*[ \t]*[\r\n]")
 _GAP = rb'(?:[\s":,]|(?:#|//)[^\r\n]*+)*+'
-_BRACKET = re.compile(_GAP + rb"[{\[]")
-_CFN_START = re.compile(_BRACKET.pattern + _GAP + rb"(?:problem\b|[{\[][^{}\[\]]{0,1000}[<>])")
+_BRACKET = _GAP + rb"[{\[]"  # these two are compiled only when they are needed
+_CFN_START = _BRACKET + _GAP + rb"(?:problem\b|[{\[][^{}\[\]]{0,1000}[<>])"
 
 
 def read_problem(
@@ -26,7 +26,7 @@ def read_problem(
 ) -> Problem:
     text = plain_text(unpack(data, limits))
     suffix = _suffix_of(name)
-    told = format or _SUFFIXES.get(suffix) or ("cfn" if _CFN_START.match(text) else None)
+    told = format or _SUFFIXES.get(suffix) or ("cfn" if re.match(_CFN_START, text) else None)
     if not text:
         if told == "cfn":
             raise InputError("the file is empty, and a .cfn file has at least 'problem', 'variables' and 'functions'")
@@ -37,7 +37,7 @@ def read_problem(
     try:
         problem = (_read if told else _read_either)(text, claimed, limits, lenient)
     except InputError as error:
-        if not (_BRACKET if told == "cfn" else _CFN_START).match(text):
+        if not re.match(_BRACKET if told == "cfn" else _CFN_START, text):
             refuse_foreign(text)
         elif told != "cfn":
             advice = "the content is CFN, which --format cfn or the suffix .cfn selects"
@@ -55,7 +55,7 @@ def read_problem(
 def _other_reading(text: bytes, format: str, limits: Limits) -> str | None:
     """Advice, if the first line points to the other format and the whole text is valid in it."""
     other = "wcsp" if _WCSP_HEADER.match(text, 0, 4096) and not header_kind(text) else "wcnf"
-    if _CFN_START.match(text) or other == ("wcnf" if format.endswith("+") else format):
+    if other == ("wcnf" if format.endswith("+") else format) or re.match(_CFN_START, text):
         return None
     try:
         problem = _read(text, other, limits, False)

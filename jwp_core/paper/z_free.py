@@ -17,7 +17,6 @@ from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import Array, Indexes, mask_of, ranks_within, run_heads
 from .clusters import Clusters, find_clusters
-from .nested import NestedInstance
 
 
 class ZFreeForm:
@@ -47,6 +46,8 @@ class ZFreeForm:
 
 def make_z_free(instance: Instance) -> ZFreeForm:
     """Raises ValueError unless the instance has the JWP."""
+    from .nested import NestedInstance  # which no file needs, and start-up counts
+
     if isinstance(instance, NestedInstance):
         return ZFreeForm(instance, instance.pairs, instance.pairs)
     return collapse_blocks(*binary_with_jwp(instance))
