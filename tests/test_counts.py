@@ -214,3 +214,42 @@ def test_counts_that_are_no_flow_go_on_to_branching(put):
     ran = jwp("solve", path, "--backend", "none", "--without", "elimination", "--report", path.with_suffix(".json"))
     report = json.loads(path.with_suffix(".json").read_bytes())
     assert ran.proved == rc2_optimum(clauses) and report["parts"][-1]["route"] == "branch"
+
+
+def preferences(encode, rng, interleaved, students=120, projects=32):
+    """Each student may take a few projects, some at no cost. An IDPool numbers each row just before its helpers."""
+    wishes = [rng.sample(range(projects), rng.randint(3, 6)) for _ in range(students)]
+    top = 0 if interleaved else sum(map(len, wishes))
+    clauses, columns, last = [], [[] for _ in range(projects)], 0
+    for wished in wishes:
+        row = list(range((top if interleaved else last) + 1, (top if interleaved else last) + 1 + len(wished)))
+        made = encode(row, 1, 1, top := max(top, last := row[-1]))
+        clauses, top = clauses + [(inf, clause) for clause in made], highest(made, top)
+        clauses += [(weight, [-x]) for x in row if (weight := rng.randint(0, 3))]
+        for project, x in zip(wished, row):
+            columns[project].append(x)
+    for column in columns:
+        made = encode(column, 0, 5, top)
+        clauses, top = clauses + [(inf, clause) for clause in made], highest(made, top)
+    return top, clauses
+
+
+@pytest.mark.parametrize("name", ["seqcounter", "totalizer", "cardnetwrk", "kmtotalizer"])
+@pytest.mark.parametrize("interleaved", [False, True])
+def test_inputs_without_a_price_are_found(name, interleaved):
+    cp_model = pytest.importorskip("ortools.sat.python.cp_model")
+    peer, x = cp_model.CpModel(), {}
+
+    def state(line, least, most, top):
+        x.update({v: peer.new_bool_var("") for v in line if v not in x})
+        peer.add_linear_constraint(sum(x[v] for v in line), least, most)
+        return []
+
+    peer.minimize(sum(weight * x[-literals[0]] for weight, literals in preferences(state, Random(2), False)[1]))
+    solver = cp_model.CpSolver()
+    solver.parameters.num_workers, solver.parameters.linearization_level = 1, 2
+    assert solver.solve(peer) == cp_model.OPTIMAL
+    model, reduction = reduced(*preferences(ALL[name], Random(2), interleaved))
+    assert reduction.finished
+    values = values_of(model.instance(), reduction.lift(reduction.rest.first[:0]))
+    assert model.cost(values) == reduction.rest.constant == round(solver.objective_value)

@@ -72,8 +72,10 @@ class Split:
     def explained(self) -> Mask:
         """The variables of the counts found, and those that no nogood joins to an input."""
         unsolved = np.append(self.is_open & (self.interfaces.sizes > 0), True)[self.block_of]
-        counted = mask_of(self.interfaces.take(~self.is_open).items, len(self.is_input))
-        return counted | ~self.hard.touched_by(unsolved)
+        return self.counted() | ~self.hard.touched_by(unsolved)
+
+    def counted(self) -> Mask:
+        return mask_of(self.interfaces.take(~self.is_open).items, len(self.is_input))
 
     def _may_go_on(self, _: object = None) -> bool:
         return self.prover.work > self._floor

@@ -64,17 +64,24 @@ def _propagated(instance: Instance) -> tuple[Instance, Undo] | None:
 def _find(hard: HardPart, prover: Prover) -> list[Found]:
     """Of the counts that any guess finds, the largest that share no nogood."""
     splits: dict[bytes, Split] = {}
-    evident = certain_inputs(hard.instance) | priced(hard.instance) | in_long_nogoods(hard)
-    for is_input in guesses(hard):
+    costed = certain_inputs(hard.instance) | priced(hard.instance)
+    evident, pending, learnt = costed | in_long_nogoods(hard), guesses(hard), None
+    while (is_input := next(pending, None) if learnt is None else learnt) is not None:
+        was_learnt, learnt = learnt is not None, None
         if not is_input.any() or is_input.tobytes() in splits:
             continue
         split = splits[is_input.tobytes()] = Split(hard, is_input, prover)
-        split.search(Effort.QUICK, prover.budget // (4 if split.is_promising else 12))
-        if split.is_promising and (split.found or len(splits) == 1):
+        split.search(Effort.QUICK, prover.budget // (6 if split.is_promising else 12))
+        # Blocks that two guesses leave unproved may be hard ones, such as adders, and not wrongly cut.
+        first = next(iter(splits.values()))
+        split = first if len(splits) == 2 and first.is_promising and not first.found and not split.found else split
+        if split.is_promising and (split.found or (split is first and len(splits) == 2)):
             split.search(Effort.LAVISH, prover.budget // 2)
-        is_enough = (split.explained() | evident & is_input).mean() > ENOUGH
+        is_enough = (split.explained() | evident & split.is_input).mean() > ENOUGH
         if is_enough or prover.work < prover.budget // 4:
             break
+        if split.found and not was_learnt:  # what these counts count is likely what the others do
+            learnt = costed | split.counted()
     if splits and not is_enough:  # the best guess gets the work that is left
         best = max(splits.values(), key=lambda split: (sum(len(x.nogoods) for x in split.found), split.is_promising))
         best.search(Effort.LAVISH if best.is_promising else Effort.PATIENT, prover.work)
