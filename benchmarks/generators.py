@@ -35,7 +35,7 @@ def _pairs_in_rows(rows: Array) -> Array:
     return np.stack([rows[:, side].ravel() for side in np.triu_indices(rows.shape[1], 1)], axis=1)
 
 
-def _flow_optimum(costs: Array, leaves: Array, parents: Sequence[int] | Array, tables: Ragged) -> int:
+def flow_optimum(costs: Array, leaves: Array, parents: Sequence[int] | Array, tables: Ragged) -> int:
     """`costs` and `leaves` have a row per variable."""
     from networks import time_or_tools
 
@@ -56,7 +56,7 @@ def assignment(size: int, rng: np.random.Generator) -> Planted:
     cells, costs = _cells(size, size), rng.integers(1, 1001, (size, size))
     blocks: list[Block] = [(cells, HARD), (-cells.reshape(-1, 1), costs.ravel())]
     blocks += [(-_pairs_in_rows(lines), HARD) for lines in (cells, cells.T)]
-    return Planted(blocks, _flow_optimum(costs, np.tile(np.arange(size), (size, 1)), *_single_places(size)))
+    return Planted(blocks, flow_optimum(costs, np.tile(np.arange(size), (size, 1)), *_single_places(size)))
 
 
 def near(size: int, rng: np.random.Generator) -> Planted:
@@ -82,7 +82,7 @@ def matching(size: int, rng: np.random.Generator, heaviest: int = 1000) -> Plant
         blocks.append((-_pairs_in_rows(by_end.take(by_end.sizes == degree).items.reshape(-1, degree)), HARD))
     lost = weights.sum(axis=1, keepdims=True) - np.pad(weights, ((0, 0), (0, 1)))
     return Planted(
-        blocks, _flow_optimum(lost, np.pad(ends, ((0, 0), (0, 1)), constant_values=-1), *_single_places(size))
+        blocks, flow_optimum(lost, np.pad(ends, ((0, 0), (0, 1)), constant_values=-1), *_single_places(size))
     )
 
 
@@ -103,7 +103,7 @@ def nested(size: int, rng: np.random.Generator) -> Planted:
     ends = ends[np.not_equal(*abs(literals[ends]).T)]
     level = sum(step[ends[:, 0] // width] * np.equal(*(ends // width).T) for width, step in steps.items())
     leaves = np.argsort(points).reshape(size, 2) // 5
-    optimum = _flow_optimum(costs, leaves, np.concatenate(parents), Ragged.joined(tables))
+    optimum = flow_optimum(costs, leaves, np.concatenate(parents), Ragged.joined(tables))
     return Planted([*blocks, (literals[ends], level)], optimum)
 
 

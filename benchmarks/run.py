@@ -9,6 +9,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import counting
 import cuts
 import reading
 import serving
@@ -19,15 +20,13 @@ import width
 
 SECTIONS = {
     section.__name__: section
-    for section in (solving.solvers, solving.load, solving.kernel, solving.start, solving.folder)
-} | {
-    section.__name__: section
-    for section in (cuts.cut, cuts.cut_kernel, width.width, serving.latency, serving.flood, serving.cluster)
+    for section in (
+        *(solving.solvers, solving.load, solving.kernel, solving.start, waiting.wait),
+        *(counting.counts, cuts.cut, cuts.cut_kernel, width.width, reading.formats),
+        *(serving.latency, serving.flood, serving.batch, serving.turns, serving.cluster),
+        *(solving.folder, shrinking.rests, shrinking.rules),
+    )
 }
-SECTIONS |= {section.__name__: section for section in (shrinking.rests, shrinking.rules)}
-SECTIONS["formats"] = reading.formats
-SECTIONS["wait"] = waiting.wait
-SECTIONS |= {section.__name__: section for section in (serving.batch, serving.turns)}
 ON_A_FOLDER = {"folder", "rests", "rules"}
 
 
