@@ -5,6 +5,7 @@ import numpy as np
 cimport cython
 
 from jwp_core.model._kernel cimport *
+from jwp_core.search._random cimport *
 
 cdef enum:
     SAMPLE = 24  # how many candidates are compared, and how many soft terms gain weight at a time
@@ -12,28 +13,6 @@ cdef enum:
 
 cdef double HARD_STEP = 2
 cdef double TOLERANCE = 1e-7
-
-
-# A subset of 0, 1, ... that can be sampled.
-cdef struct Bag:
-    int32_t* items
-    int32_t* places  # from 1; 0 is absent
-    int32_t size
-
-
-cdef inline void put(Bag* bag, int32_t item) noexcept:
-    if not bag.places[item]:
-        bag.items[bag.size] = item
-        bag.size += 1
-        bag.places[item] = bag.size
-
-
-cdef inline void drop(Bag* bag, int32_t item) noexcept:
-    if bag.places[item]:
-        bag.size -= 1
-        bag.items[bag.places[item] - 1] = bag.items[bag.size]
-        bag.places[bag.items[bag.size]] = bag.places[item]
-        bag.places[item] = 0
 
 
 cdef struct Term:
@@ -83,8 +62,8 @@ cdef class Search:
         self.terms = <Term*>scratch(self.arena, self.term_count, sizeof(Term))
         self.penalty = <double*>scratch(self.arena, self.point_count, 8)
         self.moved_at = <int64_t*>scratch(self.arena, len(start), 8)
-        self.hard, self.soft = self.new_bag(self.term_count), self.new_bag(self.term_count)
-        self.candidates, self.changed = self.new_bag(len(start)), self.new_bag(len(start))
+        self.hard, self.soft = new_bag(self.arena, self.term_count), new_bag(self.arena, self.term_count)
+        self.candidates, self.changed = new_bag(self.arena, len(start)), new_bag(self.arena, len(start))
         cdef const double* step = <double*>address(steps, 8)
         cdef int32_t t
         cdef int64_t i
@@ -98,8 +77,12 @@ cdef class Search:
             self.account(t, 1)
         self.smooth()
 
-    cdef Bag new_bag(self, int32_t size) except *:
-        return Bag(filled(self.arena, size, 0), filled(self.arena, size, 0), 0)
+    def go_to(self, chosen):
+        cdef const int32_t* points = i32(chosen)
+        cdef int32_t v
+        for v in range(len(chosen)):
+            if points[v] != self.chosen[v]:
+                self.move(points[v])
 
     def run(self, int64_t work):
         """Whether it found a feasible solution better than all before."""
@@ -121,10 +104,6 @@ cdef class Search:
             if point >= 0:
                 self.move(point)
             self.work += 8
-
-    cdef inline int32_t below(self, int64_t limit) noexcept:
-        self.random += 0x9E3779B97F4A7C15ULL
-        return ((scramble(self.random) >> 32) * <uint64_t>limit) >> 32
 
     cdef inline void account(self, int32_t t, int sign) noexcept:
         """Adds what the term costs now to the totals, or takes it out."""
@@ -158,7 +137,7 @@ cdef class Search:
     cdef inline void wake(self, int32_t t) noexcept:
         cdef int64_t i, size = self.starts[t + 1] - self.starts[t]
         for i in range(min(size, SAMPLE)):
-            put(&self.candidates, self.variable_of[self.points[self.starts[t] + (i if size <= SAMPLE else self.below(size))]])
+            put(&self.candidates, self.variable_of[self.points[self.starts[t] + (i if size <= SAMPLE else below(&self.random, size))]])
 
     cdef void move(self, int32_t point) noexcept:
         cdef int32_t t, p, sign, v = self.variable_of[point]
@@ -205,7 +184,7 @@ cdef class Search:
         for p in range(self.first[v], self.first[v + 1]):
             if p != self.chosen[v]:
                 gain = now - self.price(p, 0)
-                if gain > most or (gain == most and self.below(2)):
+                if gain > most or (gain == most and below(&self.random, 2)):
                     most, best[0] = gain, p
         self.price(self.chosen[v], 1)
         return most
@@ -214,7 +193,7 @@ cdef class Search:
         cdef int32_t v, point, best = -1, compared = 0
         cdef double gain, most = 0
         while compared < min(SAMPLE, self.candidates.size):
-            v = self.candidates.items[self.below(self.candidates.size) if self.candidates.size > SAMPLE else compared]
+            v = self.candidates.items[below(&self.random, self.candidates.size) if self.candidates.size > SAMPLE else compared]
             gain = self.best_change(v, &point)
             if gain <= TOLERANCE:
                 drop(&self.candidates, v)
@@ -234,7 +213,7 @@ cdef class Search:
         if self.minima % (SMOOTHING_PERIOD + self.term_count // 8) == 0:
             self.smooth()
         for k in range(min(bag.size, SAMPLE)):
-            t = bag.items[self.below(bag.size) if bag.size > SAMPLE else k]
+            t = bag.items[below(&self.random, bag.size) if bag.size > SAMPLE else k]
             amount = HARD_STEP if self.hard.size else 0.2 * self.terms[t].step
             self.terms[t].pressure += amount
             self.work += 2
@@ -242,10 +221,10 @@ cdef class Search:
                 self.press(t, amount)
             else:
                 self.wake(t)
-        t = bag.items[self.below(bag.size)]
+        t = bag.items[below(&self.random, bag.size)]
         size = self.starts[t + 1] - self.starts[t]
         for k in range(min(size, SAMPLE)):
-            v = self.variable_of[self.points[self.starts[t] + (k if size <= SAMPLE else self.below(size))]]
+            v = self.variable_of[self.points[self.starts[t] + (k if size <= SAMPLE else below(&self.random, size))]]
             gain = self.best_change(v, &point)
             if self.moves and self.moved_at[v] == self.moves:
                 gain = -1e200  # undoing the last move is the last resort

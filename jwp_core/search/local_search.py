@@ -36,17 +36,25 @@ class LocalSearch:
         shapes = _shapes(instance, mean)
         self._search = _local_search.Search(instance, terms, weights, uses, shapes, steps, start.astype(np.int32), seed)
 
+    def adopt(self, chosen: Indexes) -> None:
+        self._search.go_to(chosen.astype(np.int32))
+
     def improve(self, work: int) -> Indexes | None:
         """A solution that breaks no ban and beats all earlier ones, if about `work` steps find one."""
         return self._search.best.copy() if self._search.run(work) else None
 
 
-def _shapes(instance: Instance, mean: float) -> tuple[Ragged, Array]:
-    """The tables for every count, exact and as slopes that lead back to the allowed counts."""
+def nearest_allowed(instance: Instance) -> tuple[Ragged, Array]:
+    """For each number that a count can reach: the cost of the nearest within its limits, and how far away that is."""
     tables, sizes = instance.tables, instance.sets.sizes + 1
     counts, owners = ranks_within(sizes), np.repeat(np.arange(len(sizes)), sizes)
     low, high = count_limits(tables)
     nearest = np.clip(counts, low[owners], high[owners])
-    costs = tables.items[tables.starts[owners] + nearest]
-    shapes = np.where(costs == BAN, HARD_PRESSURE, costs / mean) + HARD_PRESSURE * abs(counts - nearest)
-    return Ragged.sized(sizes, np.where(counts == nearest, costs, np.uint64(BAN))), shapes
+    return Ragged.sized(sizes, tables.items[tables.starts[owners] + nearest]), abs(counts - nearest)
+
+
+def _shapes(instance: Instance, mean: float) -> tuple[Ragged, Array]:
+    """The tables for every count, exact and as slopes that lead back to the allowed counts."""
+    costs, distances = nearest_allowed(instance)
+    shapes = np.where(costs.items == BAN, HARD_PRESSURE, costs.items / mean) + HARD_PRESSURE * distances
+    return costs.with_items(np.where(distances, np.uint64(BAN), costs.items)), shapes

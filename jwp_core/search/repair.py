@@ -1,0 +1,61 @@
+"""Local search whose moves are short SAT calls, for hard clauses that single flips cannot keep. It proves nothing."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..model.costs import BAN
+from ..model.instance import Instance
+from ..model.ragged import Indexes, Ragged
+from ..presolve import _presolve
+from . import _repair
+
+
+class Repair:
+    """On an instance of clauses in normal form."""
+
+    def __init__(self, instance: Instance, seed: int = 1) -> None:
+        self._search, self._first = _kernel(instance, seed), instance.first[:-1]
+        self._hints: Indexes | None = np.zeros(0, np.int32)
+
+    def adopt(self, chosen: Indexes) -> None:
+        """Goes on from a solution with as many of these points as come easily."""
+        self._hints = chosen.astype(np.int32)
+
+    def improve(self, work: int) -> Indexes | None:
+        """A solution that breaks no ban and beats all earlier ones, if about `work` steps find one."""
+        search, improved = self._search, False
+        if self._hints is not None:
+            improved = search.start(self._hints, 100, 1 + work // 1000)
+            if search.has_model:
+                self._hints = None
+        else:
+            search.pick, search.eager, search.saving, search.wishing = 0, 1, 0, 1
+            search.heat, search.kicks, search.strict = 0.2, 0.3, 0
+            improved = search.swap(work * 2 // 3, 30) | search.descend(1 + work // 3000)
+        return self._first + search.best[: len(self._first)] if improved else None
+
+
+def _kernel(instance: Instance, seed: int) -> _repair.Search:
+    nogoods, weights = instance.all_nogoods()
+    soft = weights != BAN
+    priced = nogoods.take(soft)
+    flags = (instance.point_count + 1 + 2 * np.arange(len(priced))).astype(np.int32)
+    prices = np.append(instance.unary, np.zeros(2 * len(flags), np.uint64))
+    prices[flags] = weights[soft]
+    banned = np.flatnonzero(prices == BAN).astype(np.int32)
+    prices[banned] = 0
+    prices -= np.repeat(np.minimum(prices[::2], prices[1::2]), 2)
+    clauses = Ragged.joined(
+        [
+            Ragged.from_matrix(banned[:, None] ^ 1),
+            nogoods.with_items(nogoods.items ^ 1).take(~soft),
+            Ragged.sized(priced.sizes + 1, np.insert(priced.items ^ 1, priced.starts[1:], flags)),
+            Ragged.from_matrix(np.column_stack([flags[priced.owners] ^ 1, priced.items])),
+        ]
+    )
+    long = clauses.keep((clauses.sizes > 2)[clauses.owners])
+    uses = Ragged(*_presolve.uses_of(long, len(prices)))
+    dearest = np.random.default_rng(seed).permutation(np.flatnonzero(prices)).astype(np.int32)
+    dearest = dearest[np.argsort(~prices[dearest], kind="stable")]
+    return _repair.Search(clauses, uses, prices, dearest, instance.variable_count, seed)
