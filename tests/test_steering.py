@@ -10,7 +10,7 @@ from random import Random
 
 import pytest
 
-from commands import jwp, mixed, rc2_output, too_hard
+from commands import jwp, mixed, rc2_output, stub, too_hard
 from harness import is_alive, wait_until
 from jwp_daemon.service import executors
 from jwp_daemon.service.turns import Lane
@@ -36,6 +36,20 @@ def test_easy_files_pass_the_hard_ones_which_keep_their_order(spool):
     assert (spool.names("inbox"), spool.names("work")) == (["a", "b", "c"], [])
 
 
+def test_the_turn_with_the_smallest_rest_is_not_cut_for_others(spool, tmp_path):
+    trace = tmp_path / "trace"
+    note = f"os.path.getsize(sys.argv[1]) < 9999 and open({str(trace)!r}, 'a').write"
+    with spool.watch("--workers", 1, "--solver-cmd", stub(f"{note}('('); time.sleep(1); {note}(')'); time.sleep(999)")):
+        spool.drop("first", too_hard())
+        shown(spool, "first")
+        spool.drop("small", mixed()[0])
+        wait_until(trace.exists)
+        for number in range(4):
+            spool.drop(str(number), too_hard())
+        wait_until(lambda: len(trace.read_text()) > 1)
+    assert trace.read_text()[:2] == "()"
+
+
 def test_hard_files_get_their_whole_time_under_a_stream_of_easy_ones(spool):
     over, dropped = threading.Event(), []
 
@@ -59,7 +73,7 @@ def test_hard_files_get_their_whole_time_under_a_stream_of_easy_ones(spool):
 
 
 def test_cancel_a_running_job_and_one_that_waits_after_its_turn(spool):
-    with spool.watch("--workers", 1, "--backend", "rc2"):
+    with spool.watch("--workers", 1, "--backend", "rc2") as daemon:
         spool.drop("running", too_hard())
         costs = {"running": shown(spool, "running")["cost"]}
         spool.drop("waiting", too_hard())
@@ -72,7 +86,7 @@ def test_cancel_a_running_job_and_one_that_waits_after_its_turn(spool):
             assert checked_cost(spool, name, too_hard()) <= costs[name] and f"cost {report['cost']}" in ran.out
         spool.drop("running", mixed()[0])  # the request was not for this one
         wait_until((spool.root / "done" / "running.~1~").exists)
-        assert wait_until(lambda: spool.report("running")["status"] == "optimal")
+        assert wait_until(lambda: spool.report("running")["status"] == "optimal") and daemon.stop() == 0
     assert not spool.names("work") and not spool.names(".jwp/best") and not spool.names(".jwp/cancel")
 
 

@@ -73,6 +73,11 @@ class _Busy:
     lane: Lane
     searching_since: float | None = None
 
+    @property
+    def open_variables(self) -> int:
+        """0 until it searches."""
+        return sum(part["variables"] for part in self.run.report["parts"] if part["route"] == "backend")
+
 
 class LocalPool:
     """Warm worker processes. They die with the thread that uses the pool."""
@@ -174,9 +179,11 @@ class LocalPool:
     def _turn_ends(self, busy: _Busy) -> float:
         if busy.run.stop_reason:
             return float("inf")
-        return turn_ends(
-            busy.run.job, busy.run.started, busy.searching_since, crowded=self.crowded or bool(self._errands)
-        )
+        # One lane is enough for those that wait, so the search that is likeliest to end keeps its turn.
+        searches = [other for other in self._in(Lane.TURN) if other.open_variables]
+        spared = self._lanes > 1 and busy is min(searches, key=lambda other: other.open_variables, default=None)
+        crowded = (self.crowded or bool(self._errands)) and not spared
+        return turn_ends(busy.run.job, busy.run.started, busy.searching_since, crowded=crowded)
 
     def _advance(self, busy: _Busy, *, readable: bool) -> Outcome | None:
         run, now = busy.run, time.monotonic()
