@@ -54,6 +54,7 @@ class Reduction:
         seconds_left: Callable[[], float] = _no_deadline,
     ) -> None:
         """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw.
+        The topic `result` has the technique's route, that instance, and what it made of it.
 
         No technique starts once `seconds_left` gives 0 or less.
         """
@@ -217,8 +218,8 @@ class Reduction:
                 name = route if share.route in self.without else share.route
                 self.components[name] += share.components
                 self.variables[name] += share.variables
-        for _, _, step_count, reduced in results:
+        for technique, given, step_count, reduced in results:
             self.statistics.update(reduced.did)
             if self._on_note:
-                for topic, note in reduced.notes.items():
+                for topic, note in [*reduced.notes.items(), ("result", (technique.route, given, reduced))]:
                     self._on_note(topic, note, self.steps[:step_count])

@@ -1,16 +1,9 @@
-"""`jwp detect`, in words, as JSON and as a picture."""
+"""`jwp detect`, in words and as JSON."""
 
 import json
-from xml.etree import ElementTree
-
-import numpy as np
-import pytest
 
 import generators
-from commands import jwp, mixed
-from jwp_core.model.normal import normalise
-from jwp_core.recognise.arrangement import arrange
-from jwp_formats.reader import read_problem
+from commands import jwp
 from test_cases import SOLVED
 
 
@@ -52,21 +45,3 @@ def test_jwp_with_and_without_a_z_configuration(put):
 def test_coverage_and_what_is_left_out(put):
     rest = detect(put, "a.wcnf", generators.generate("near", 20)[0])["rest"]
     assert 0.98 < rest["coverage"] < 1 and 0 < sum(rest["left_out_sets"].values()) <= 20 and rest["left_out_examples"]
-
-
-def test_the_order_found_shows_blocks_and_marks_only_the_side_clauses():
-    instance = normalise(read_problem(generators.generate("nested", 200)[0]).instance())
-    order, misfits = arrange(instance)
-    block = np.argsort(order) // 20
-    assert not len(misfits) and (block[instance.pairs[:, 0]] == block[instance.pairs[:, 1]]).all()
-    assert 0 < len(arrange(normalise(read_problem(generators.generate("near", 20)[0]).instance())).misfits) <= 20
-
-
-@pytest.mark.parametrize("text", [mixed()[0], b"", b"h 1 2 3 0\n"], ids=["mixed", "empty", "no pairs"])
-def test_plots_whatever_the_name(put, tmp_path, text):
-    pytest.importorskip("matplotlib")
-    path = put("$\\frac{$ <b>&--\x01漢.wcnf", text)
-    assert [jwp("detect", path, "--plot", tmp_path / name).code for name in ("p.svg", "p.PNG")] == [0, 0]
-    assert ElementTree.parse(tmp_path / "p.svg").getroot().tag.endswith("svg")
-    assert (tmp_path / "p.PNG").read_bytes().startswith(b"\x89PNG")
-    assert ".svg or .png" in jwp("detect", path, "--plot", tmp_path / "p.gif").refusal

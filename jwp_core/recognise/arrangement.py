@@ -1,67 +1,138 @@
-"""An order of the points in which the structure of the pair costs shows as blocks."""
+"""Orders of the points in which an instance's structure shows, when its terms are drawn as a matrix."""
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from ..model.components import find_components
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Array, Ragged, mask_of, ranks_within
-from ..paper.clusters import Clusters, find_clusters
-from .cross_free import find_family
+from ..model.ragged import Array, Mask, Ragged, mask_of
+from ..paper.clusters import find_clusters
+from .cross_free import Family
 
-MOST_MISFITS = 5_000_000
-
-
-class Arrangement(NamedTuple):
-    order: Array  # the points that have a pair
-    misfits: Array  # pairs that neither the JWP nor the flow accounts for
+NOGOOD, COUNT, SOFT_PAIRS, HARD_PAIRS, MISFIT = range(5)
 
 
-def arrange(instance: Instance) -> Arrangement:
-    """The instance must be in normal form."""
-    components, clusters = find_components(instance), find_clusters(instance)
-    broken = components.holding(clusters.member[clusters.breaks_jwp])[components.of_point]
-    blocks = np.full((2, instance.point_count), -1)  # per orientation and point: its largest placed clique
-    misfits = instance.pairs[:0]
-    if broken.any():
-        family = find_family(instance, components)
-        cliques = family.order[family.order < len(family.clique_weights)]
-        cliques = cliques[broken[family.sets.heads[cliques]]]
-        placed = cliques[family.placed[cliques]]
-        for mirrored, block in enumerate(blocks):
-            smallest_first = family.sets.take(placed[family.mirrored[placed] == mirrored][::-1])
-            np.maximum.at(block, smallest_first.items, smallest_first.owners)
-        misfits = _pairs_within(family.sets.take(cliques[~family.placed[cliques]]))
-        low, high = misfits.T
-        # A clique that is left out may take in hard pairs that a placed one already accounts for.
-        in_a_block = ((blocks[:, low] == blocks[:, high]) & (blocks[:, low] >= 0)).any(axis=0)
-        hard = instance.pairs[instance.pair_weights == BAN].astype(np.int64) @ [instance.point_count, 1]
-        is_hard = np.isin(np.sort(misfits).astype(np.int64) @ [instance.point_count, 1], hard)
-        misfits = misfits[(instance.variable_of[low] != instance.variable_of[high]) & ~(in_a_block & is_hard)]
-    points = np.flatnonzero(mask_of(instance.pairs, instance.point_count))
-    depth_first = _depth_first_ranks(clusters)[clusters.leaf[points]]
-    keys = depth_first, -blocks[1, points], -blocks[0, points], components.of_point[points]
-    return Arrangement(points[np.lexsort(keys)], misfits)
+class Sketch(NamedTuple):
+    """Terms as sets of rows. A row is a point, and only those in some term have one."""
+
+    points: Array  # per row
+    sets: Ragged
+    kinds: Array  # per set
+    weights: Array  # per set: what each of its pairs costs if they are soft, and else 1
+
+    def window(self, rows: Array) -> Sketch:
+        """These rows in this order, and the sets that have two of them."""
+        renamed = np.full(len(self.points), -1, np.int32)
+        renamed[rows] = np.arange(len(rows))
+        sets = self.sets.with_items(renamed[self.sets.items])
+        sets = sets.keep(sets.items >= 0)
+        kept = sets.sizes > 1
+        return Sketch(self.points[rows], sets.take(kept), self.kinds[kept], self.weights[kept])
 
 
-def _depth_first_ranks(clusters: Clusters) -> Array:
-    """Children come before their parents, and the extra last entry is the root of all."""
-    parents = clusters.parent.tolist()
+def side_by_side(sketches: Sequence[Sketch]) -> Sketch:
+    offsets = np.cumsum([0, *(len(sketch.points) for sketch in sketches)]).tolist()
+    sets = Ragged.joined([one.sets.with_items(one.sets.items + offset) for one, offset in zip(sketches, offsets)])
+    points, _, kinds, weights = zip(*sketches)
+    return Sketch(np.concatenate(points), sets, np.concatenate(kinds), np.concatenate(weights))
+
+
+def as_written(instance: Instance, variables: Mask | None = None) -> Sketch:
+    """Of all variables, or those under the mask. Like the others, it takes the normal form."""
+    whole = _of_points(instance, Ragged.from_matrix(instance.pairs), instance.pair_weights)
+    if variables is not None and not variables.all():
+        whole = whole.window(np.flatnonzero(variables[instance.variable_of]))
+    return _in_order(whole, whole.points)
+
+
+def by_clusters(instance: Instance, variables: Mask) -> Sketch:
+    """Pair costs that have the JWP become nested blocks."""
+    sketch, clusters = as_written(instance, variables), find_clusters(instance)
+    return _in_order(sketch, _depth_first_ranks(clusters.parent)[clusters.leaf[sketch.points]])
+
+
+def by_family(family: Family, variables: Mask) -> Sketch:
+    """The placed sets become nested blocks, and the others misfits.
+
+    A mirrored set is drawn on the opposite points. A row that only such sets have keeps the name that they give it.
+    """
+    instance, sets = family.instance, family.sets
+    whole = _of_points(instance, sets.take(np.arange(len(family.clique_weights))), family.clique_weights)
+    turned = (family.mirrored & family.placed).repeat(sets.sizes)
+    upright = mask_of(sets.items[~turned], instance.point_count)
+    whole = whole._replace(
+        sets=sets.with_items(np.where(turned, instance.opposite[sets.items], sets.items)),
+        kinds=np.where(family.placed, whole.kinds, MISFIT),
+    )
+    sketch, forest = whole.window(np.flatnonzero(variables[instance.variable_of])), family.laminar(family.placed)[0]
+    sketch = _in_order(sketch, _depth_first_ranks(forest.parent)[forest.leaf[sketch.points]])
+    return sketch._replace(points=np.where(upright[sketch.points], sketch.points, instance.opposite[sketch.points]))
+
+
+def by_neighbours(instance: Instance, variables: Mask) -> Sketch:
+    """Breadth first from a far end, which draws a narrow graph or a grid as a band."""
+    sketch = as_written(instance, variables)
+    of_row = instance.variable_of[sketch.points]
+    scopes = sketch.sets.with_items(of_row[sketch.sets.items])
+    uses = Ragged.grouped(scopes.items, scopes.owners, instance.variable_count)
+    order = _breadth_first(uses, scopes, _breadth_first(uses, scopes, of_row.tolist())[::-1])
+    ranks = np.zeros(instance.variable_count, np.int64)
+    ranks[order] = np.arange(len(order))
+    return _in_order(sketch, ranks[of_row])
+
+
+def _of_points(instance: Instance, cliques: Ragged, weights: Array) -> Sketch:
+    """With a row for every point."""
+    kinds = np.concatenate(
+        [
+            np.where(weights == BAN, HARD_PAIRS, SOFT_PAIRS),
+            np.full(len(instance.nogoods), NOGOOD),
+            np.full(len(instance.sets), COUNT),
+        ]
+    ).astype(np.uint8)
+    amounts = np.ones(len(kinds), np.float32)
+    amounts[: len(weights)] = np.where(weights == BAN, 1, weights)
+    sets = Ragged.joined([cliques, instance.nogoods, instance.sets])
+    return Sketch(np.arange(instance.point_count, dtype=np.int32), sets, kinds, amounts)
+
+
+def _in_order(sketch: Sketch, keys: Array) -> Sketch:
+    used = np.flatnonzero(mask_of(sketch.sets.items, len(sketch.points)))
+    return sketch.window(used[np.argsort(keys[used], kind="stable")])
+
+
+def _depth_first_ranks(parent: Array) -> Array:
+    """Children come before their parents. The extra last entry is for what is in no tree, and ranks last."""
+    parents = parent.tolist()
     sizes, ranks, taken = ([start] * (len(parents) + 1) for start in (1, 0, 1))
-    for cluster, parent in enumerate(parents):
-        sizes[parent] += sizes[cluster]
-    for cluster, parent in reversed(list(enumerate(parents))):
-        ranks[cluster] = ranks[parent] + taken[parent]
-        taken[parent] += sizes[cluster]
-    return np.array(ranks)
+    for node, above in enumerate(parents):
+        sizes[above] += sizes[node]
+    for node, above in reversed(list(enumerate(parents))):
+        ranks[node] = ranks[above] + taken[above]
+        taken[above] += sizes[node]
+    return np.array([*ranks[:-1], len(ranks)])
 
 
-def _pairs_within(sets: Ragged) -> Array:
-    sets = sets.take(np.cumsum(sets.sizes * (sets.sizes - 1) // 2) <= MOST_MISFITS)
-    before = ranks_within(sets.sizes)
-    places = np.repeat(np.arange(len(before)), before)
-    return np.column_stack([sets.items[places], sets.items[places - 1 - ranks_within(before)]])
+def _breadth_first(uses: Ragged, scopes: Ragged, roots: list[int]) -> list[int]:
+    use_starts, use_items, starts, items = (
+        rows.data for rows in (uses.starts, uses.items, scopes.starts, scopes.items)
+    )
+    seen, entered, order = bytearray(len(uses)), bytearray(len(scopes)), []
+    for root in roots:
+        if seen[root]:
+            continue
+        seen[root], queue = True, [root]
+        for variable in queue:
+            for term in use_items[use_starts[variable] : use_starts[variable + 1]]:
+                if not entered[term]:
+                    entered[term] = True
+                    for other in items[starts[term] : starts[term + 1]]:
+                        if not seen[other]:
+                            seen[other] = True
+                            queue.append(other)
+        order += queue
+    return order

@@ -13,6 +13,7 @@ from jwp_formats.errors import printable
 
 from ..settings import settings_from
 from ..solving.pipeline import parse
+from ..solving.sketches import Sketches
 from ..solving.survey import Survey, survey
 from ..system.files import read_source, write_output
 from . import blaming, check_outputs, display_name, plot_kind, warn
@@ -42,14 +43,15 @@ def detect(arguments: Namespace) -> int:
     check_outputs([arguments.plot], [path])
     with blaming(path):
         problem = parse(read_source(path, settings), path, settings)
-        found = survey(problem, settings)
+        sketches = Sketches(problem.instance()) if kind else None
+        found = survey(problem, settings, sketches)
     warn(path, problem.warnings)
-    if kind:
+    if kind and sketches:
         from .plot import draw
 
         with blaming(arguments.plot):
             title = printable(os.path.basename(display_name(path)))
-            write_output(arguments.plot, draw(problem.instance(), found["parts"], title, kind))
+            write_output(arguments.plot, draw(problem, found, sketches, title, kind))
     print(to_json(found, indent=1) if arguments.json else "\n".join(map(printable, _lines(display_name(path), found))))
     return 0
 
@@ -69,11 +71,11 @@ def _lines(name: str, found: Survey) -> Iterator[str]:
     else:
         yield f"JWP as written: yes, but not Z-free. {_costs_around(found['z_witness'])}"
     yield "Minimum cut as written: " + ("yes" if found["cut"] else f"no. {_why_no_cut(**found['cut_witness'])}")
-    if found["presolve"]:
-        yield "Presolve: " + ", ".join(f"{key.replace('_', ' ')} {count}" for key, count in found["presolve"].items())
+    if rules := [f"{key.replace('_', ' ')} {count}" for key, count in found["presolve"].items() if key != "counts"]:
+        yield f"Presolve: {', '.join(rules)}"
     if found["counts"]:
         yield _counts(found)
-    if found["flow_sets"]:
+    if found["flow_sets"] not in ({}, {"counting set": found["counts"]}):  # or the line above has said it
         yield f"{_sets(found['flow_sets'])}: a flow"
     if rest := found["rest"]:
         share = math.floor(1000 * rest["coverage"]) / 10

@@ -26,6 +26,7 @@ from jwp_formats.problem import Problem
 
 from ..settings import Settings
 from .findings import describe_conflict, point_name, solved_parts
+from .sketches import Sketches
 
 DETECT_SCHEMA = 1
 MOST_EXAMPLES = 5
@@ -33,7 +34,7 @@ WIDTH_BITS = 200  # the search for an order is cut off at tables of 2^200 entrie
 Survey = dict[str, Any]
 
 
-def survey(problem: Problem, settings: Settings) -> Survey:
+def survey(problem: Problem, settings: Settings, sketches: Sketches | None = None) -> Survey:
     instance, in_flows = problem.instance(), Counter[str]()
     verdict, counts = check_jwp(instance), Census()
 
@@ -43,10 +44,12 @@ def survey(problem: Problem, settings: Settings) -> Survey:
             counts.note_flow(note[0], note[1], steps)
         elif topic == "counts":
             counts.note_counts(note[0], [*steps, *note[1]])
+        elif topic == "result" and sketches:
+            sketches.note_result(note[0], note[1], note[2], steps)
 
     reduction = Reduction(instance, without=settings.without, memory=settings.spare_bytes, on_note=hear).run()
     witness = _witness(problem, verdict)
-    parts, rest = _open_parts(problem, reduction) if not reduction.finished else ([], None)
+    parts, rest = _open_parts(problem, reduction, sketches) if not reduction.finished else ([], None)
     return {
         "schema": DETECT_SCHEMA,
         "format": problem.format,
@@ -144,7 +147,9 @@ def _kinds(problem: Problem, family: Family, which: Mask) -> Counter[str]:
     )
 
 
-def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, Any]], dict[str, Any]]:
+def _open_parts(
+    problem: Problem, reduction: Reduction, sketches: Sketches | None
+) -> tuple[list[dict[str, Any]], dict[str, Any]]:
     """Splits the rest as the race would. A relaxation that is infeasible refutes the reduction."""
     components, variables, placed, left_out = (Counter[str]() for _ in range(4))
     covered = total = 0
@@ -158,6 +163,8 @@ def _open_parts(problem: Problem, reduction: Reduction) -> tuple[list[dict[str, 
             conflict = outcome.renamed(piece.points)
         near = is_nearly_a_flow(family) or not isinstance(outcome, Optimum)
         route = "branch" if near and "branch" not in reduction.without else "backend"
+        if sketches:
+            sketches.note_open(route, piece, family, reduction.steps)
         components[route] += piece.components
         variables[route] += len(piece.variables)
         placed += _kinds(problem, family, family.placed)
