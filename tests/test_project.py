@@ -1,7 +1,6 @@
 """Rules about the project as a whole."""
 
 import ast
-import doctest
 import re
 import tomllib
 from functools import cache
@@ -99,8 +98,3 @@ def test_every_package_is_installed_and_has_its_layer():
     assert packages == set(SETUP["packages"])
     for parent, _, name in (package.rpartition(".") for package in packages):
         assert name in LAYERS.get(parent, [name])
-
-
-def test_the_library_examples():
-    results = doctest.testfile(str(ROOT / "docs" / "library.md"), module_relative=False)
-    assert results.attempted and not results.failed

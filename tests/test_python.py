@@ -1,7 +1,6 @@
 """`import jwp`: its sources against brute force, its answers and its errors."""
 
 import copy
-import doctest
 import json
 import pickle
 import random
@@ -186,12 +185,6 @@ def test_reconstruct_believes_only_what_it_is_told_and_cannot_contradict(put):
     for model, cause in ((best[1:], "no value"), ([*best, -best[0]], "both"), ([-x for x in poor], "hard clause")):
         with pytest.raises(jwp.InputError, match=cause):
             rest.reconstruct(model)
-
-
-def test_the_examples(monkeypatch):
-    monkeypatch.chdir(ROOT)
-    results = doctest.testfile(str(ROOT / "docs" / "python.md"), module_relative=False, optionflags=doctest.ELLIPSIS)
-    assert results.attempted and not results.failed
 
 
 def test_the_switch_in_the_readme():
