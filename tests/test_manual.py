@@ -99,8 +99,8 @@ def test_a_cluster_on_one_machine(block, clone, spool):
     with Dask(clone) as reserved:
         script = block.replace("8786", reserved.address.rpartition(":")[2]).replace("spool", f"'{spool.root}'")
         spool.drop("a.wcnf", (ROOT / "examples" / "assignment.wcnf").read_bytes())
-        with shell(script, clone):
-            assert spool.report("a.wcnf", 180)["cost"] == 13
+        with shell(re.sub(r"(?m)^dask ", "python -m dask ", script), clone):  # its script may be in another prefix
+            assert spool.report("a.wcnf", 120)["cost"] == 13
 
 
 @pytest.mark.parametrize("name", [name for name in PAGES if blocks("python", name)])
@@ -123,7 +123,8 @@ def test_the_demo_says_what_happens(clone):
     assert routes == {"machines.wcsp": "jwp", "mixed.wcnf": "jwp + backend", **flows}
     assert [name for name, text in shown.items() if "s OPTIMUM FOUND" not in text] == ["pigeons.wcnf"]
     said = jwp("detect", clone / "examples" / "roster.wcnf").out
-    assert "936 variables" in said and "21 counts" in said
+    assert "too large to eliminate: it would take" in jwp("detect", clone / "examples" / "mixed.wcnf").out
+    assert "12 exactly-3 and 9 at-most-4 counts on 108 of 936 variables: a flow" in said
 
 
 def test_the_roster_is_what_its_script_writes(capsys, put):
@@ -136,7 +137,9 @@ def test_what_is_set_up_exists():
     text = "".join(blocks("sh"))
     targets = set(re.findall(r"(?m)^([\w-]+):", (ROOT / "Makefile").read_text()))
     assert {"demo", "test"} <= set(re.findall(r"(?m)(?:^|`)make ([\w-]+)", "".join(PAGES.values()))) <= targets
-    assert {"all"} <= set(",".join(re.findall(r"\.\[(.*?)\]", text)).split(",")) <= set(PROJECT["optional-dependencies"])
+    assert (
+        {"all"} <= set(",".join(re.findall(r"\.\[(.*?)\]", text)).split(",")) <= set(PROJECT["optional-dependencies"])
+    )
     assert set(re.findall(r"deploy/(\S+)", text)) == set(os.listdir(ROOT / "deploy"))
 
 

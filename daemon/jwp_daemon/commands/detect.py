@@ -111,6 +111,8 @@ def _width(width: int | None, price: dict[str, int] | None) -> str:
         return "Width: too large to eliminate, so the search for an order was cut off"
     if price is None:
         return f"Width: {width}, which is too large to eliminate"
+    if terabytes := price["bytes"] // 2**40:
+        return f"Width: {width}, which is too large to eliminate: it would take {terabytes:,} TB"
     needs = f"{price['steps']:.1e} steps and {math.ceil(price['bytes'] / 2**20):,} MB"
     return f"Width: {width}. Elimination needs {needs}, so it races if time and memory allow"
 
