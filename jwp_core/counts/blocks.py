@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..model.costs import Costs
+from ..model.costs import BAN, Costs
 from ..model.ragged import Indexes, Mask, Ragged, mask_of, run_heads
 from . import _blocks
 from .block import Block, with_opposites
@@ -124,7 +124,9 @@ class Split:
         starts, points, variables = self.hard.clauses.extract(np.append(members, extras) if len(extras) else members)
         is_input, origin = self.is_input[variables], with_opposites(2 * variables)
         unary: Costs = self.hard.instance.unary[origin] * ~is_input.repeat(2)
-        if not (count := self.prover.count_of(Block(Ragged(starts, points), unary, is_input), self._effort)):
+        count = self.prover.count_of(Block(Ragged(starts, points), unary, is_input), self._effort)
+        # A block that leaves its inputs no choice is wrongly cut, and would hide the counts within it.
+        if not count or BAN in (min(count.table[1:]), min(count.table[:-1])):
             return False
         self.found.append(Found(Count(origin[count.points], count.table), members, extras, variables[~is_input]))
         self.is_open[blocks] = False
