@@ -9,6 +9,7 @@ import tempfile
 from importlib.metadata import version
 from pathlib import Path
 
+import anytime
 import counting
 import cuts
 import reading
@@ -24,16 +25,16 @@ SECTIONS = {
         *(solving.solvers, solving.load, solving.kernel, solving.start, waiting.wait),
         *(counting.counts, cuts.cut, cuts.cut_kernel, width.width, reading.formats),
         *(serving.latency, serving.flood, serving.batch, serving.turns, serving.cluster),
-        *(solving.folder, shrinking.rests, shrinking.rules),
+        *(solving.folder, shrinking.rests, shrinking.rules, anytime.anytime),
     )
 }
-ON_A_FOLDER = {"folder", "rests", "rules"}
+ON_A_FOLDER = {"folder", "rests", "rules", "anytime"}
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("sections", nargs="*", metavar="SECTION", help=f"of {', '.join(SECTIONS)} (default: all)")
-    parser.add_argument("--folder", type=Path, help="your own WCNF files, for 'folder', 'rests' and 'rules'")
+    parser.add_argument("--folder", type=Path, help="your own files, for 'folder', 'rests', 'rules' and 'anytime'")
     parser.add_argument("--plot", type=Path, help="draw the section 'solvers' into this file")
     parser.add_argument("--limit", type=float, default=10, help="seconds per solver and file (default 10)")
     parser.add_argument("--repeats", type=int, default=3)

@@ -27,7 +27,7 @@ cdef class Solver:
     cdef bint refuted
 
     cdef int32_t* store  # per clause: its size, its glue, whether it was used lately, and its points
-    cdef int64_t stored, room, given, tidy_at, tidyings, guarded_from, wasted
+    cdef int64_t stored, room, given, tidy_at, tidyings, guarded_from
     cdef Watches* watches
 
     cdef signed char* value  # per point: 1 if chosen, -1 if its opposite is
@@ -41,7 +41,6 @@ cdef class Solver:
     cdef int32_t* charged
     cdef int32_t charged_count
     cdef int128 allowance  # what is left of it
-    cdef bint folding  # learnt clauses name the guard in place of all that follows from the assumptions
 
     cdef double* activity
     cdef double increment, quick_glue, slow_glue

@@ -155,8 +155,6 @@ cdef class Solver:
             self.work += 4 + 2 * count
             for k in range(count):
                 point = points[k]
-                if self.folding and self.variables[point >> 1].level == 1:
-                    point = self.guard ^ 1
                 v = point >> 1
                 if not self.marks[v] and self.variables[v].level:
                     mark(self, v, IN_CLAUSE)
@@ -196,7 +194,9 @@ cdef class Solver:
         place = self.stored
         if size > 1:
             self.add(self.learnt, size, glue)
-        assign(self, self.learnt[0], DECIDED if size == 1 else place if self.stored > place else BINARY - self.learnt[1])
+            assign(self, self.learnt[0], place if self.stored > place else BINARY - self.learnt[1])
+        else:
+            assign(self, self.learnt[0], DECIDED)
         return 0
 
     cdef int32_t most_active(self) noexcept:
@@ -226,7 +226,6 @@ cdef class Solver:
             for k in range(size):
                 if points[k] == self.guard ^ 1:
                     self.store[clause + 1] = DROPPED
-                    self.wasted += HEADER + size
                     unwatch(self, points[0], clause)
                     unwatch(self, points[1], clause)
                     break
@@ -341,9 +340,7 @@ cdef bint is_implied(Solver self, int32_t v, int32_t depth) noexcept:
     cdef bint implied = True
     if depth and (level == 0 or self.marks[v]):
         return self.marks[v] != NEEDED
-    if depth and self.folding and level == 1:
-        return self.marks[self.guard >> 1] == IN_CLAUSE
-    if reason == DECIDED or reason == ALLOWANCE or depth > DEEPEST_MINIMISING or self.level_seen[level] != self.conflicts:
+    if reason in (DECIDED, ALLOWANCE) or depth > DEEPEST_MINIMISING or self.level_seen[level] != self.conflicts:
         return False
     self.work += 4
     if reason < 0:

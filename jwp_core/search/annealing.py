@@ -50,7 +50,7 @@ class Annealing:
         self._start = chosen.astype(np.int32)
 
     def improve(self, work: int) -> Indexes | None:
-        """A solution that breaks no ban and beats all earlier ones, if about `work` steps find one."""
+        """A solution that breaks no ban and beats all earlier ones in floats, if about `work` steps find one."""
         improved = False
         while work > 0:
             if not self._left:

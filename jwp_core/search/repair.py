@@ -10,6 +10,8 @@ from ..model.ragged import Indexes, Ragged
 from ..presolve import _presolve
 from . import _repair
 
+WORK_PER_CONFLICT, CONFLICTS_PER_SWAP = 1000, 30
+
 
 class Repair:
     """On an instance of clauses in normal form."""
@@ -24,19 +26,19 @@ class Repair:
 
     def improve(self, work: int) -> Indexes | None:
         """A solution that breaks no ban and beats all earlier ones, if about `work` steps find one."""
-        search, improved = self._search, False
+        search = self._search
         if self._hints is not None:
-            improved = search.start(self._hints, 100, 1 + work // 1000)
+            improved = search.start(self._hints, 1 + work // WORK_PER_CONFLICT)
             if search.has_model:
                 self._hints = None
         else:
-            search.pick, search.eager, search.saving, search.wishing = 0, 1, 0, 1
-            search.heat, search.kicks, search.strict = 0.2, 0.3, 0
-            improved = search.swap(work * 2 // 3, 30) | search.descend(1 + work // 3000)
+            improved = search.swap(work * 2 // 3, CONFLICTS_PER_SWAP)
+            improved |= search.descend(1 + work // 3 // WORK_PER_CONFLICT)
         return self._first + search.best[: len(self._first)] if improved else None
 
 
 def _kernel(instance: Instance, seed: int) -> _repair.Search:
+    """Every soft nogood gets a flag that is true just when it is chosen, so that only points have prices."""
     nogoods, weights = instance.all_nogoods()
     soft = weights != BAN
     priced = nogoods.take(soft)
