@@ -6,7 +6,8 @@ from itertools import product
 import numpy as np
 import pytest
 
-from jwp_core.flow._flow import Network
+from jwp_core.flow import _paths64
+from jwp_core.flow._paths128 import Network
 from jwp_core.flow.laminar import LaminarProblem, Optimum
 from jwp_core.flow.network import solve_by_flow
 from jwp_core.model.costs import BAN
@@ -139,3 +140,19 @@ def test_warm_starts_after_any_outcome():
             changed = problem._replace(unary=np.where(allowed, problem.unary + extra.astype(np.uint64), np.uint64(BAN)))
             cost = network.dual() if network.solve(allowed, extra) else None
             assert cost == expected(changed) and (cost is None or cost == network.primal())
+
+
+def test_prices_that_outgrow_64_bits_are_found_in_128(monkeypatch):
+    """Two latecomers each push a chain of 20 variables on by one set, at a cost of 2^55 a step."""
+    chains = [(s, s + 1 if (s + 1) % 20 else -1) for s in range(40)]
+    problem = LaminarProblem(
+        2 * np.arange(44, dtype=np.int32),
+        np.array([(0, 2**55)] * 40 + [(0, 0)] * 3, np.uint64).ravel(),
+        np.array([*chains, (0, 0), (20, 20), (-1, -1)], np.int32).ravel(),
+        np.full(40, -1, np.int32),
+        Ragged.of([[0, 0]] * 40, np.uint64),
+    )
+    with pytest.raises(OverflowError):
+        _paths64.Network(problem, 1).solve(problem.unary != BAN, None)
+    monkeypatch.setattr("jwp_core.flow.network._fits_64_bits", lambda _: True)
+    assert outcome_of(problem) == 40 * 2**55

@@ -6,6 +6,7 @@ import io
 import lzma
 import tarfile
 import zipfile
+from random import Random
 
 import pytest
 import zstandard
@@ -149,3 +150,31 @@ def test_the_last_suffix_decides_and_a_tie_asks_for_the_format():
     with pytest.raises(InputError, match="--format"):
         read_problem(lines("celar 1 2 1 9 / 2 / 1 0 3 1 / 1 0"), "a")
     assert read_problem(both, "a.wcnf", format="wcsp").variable_count == 1
+
+
+def test_whole_lines_read_as_their_tokens_do():
+    """Tabs keep a line from the quick way."""
+
+    def outcome(text):
+        try:
+            formula = read_problem(text.encode(), "a.wcnf")
+        except InputError as error:
+            return error.line, error.cause.replace("\\t", " ")
+        return formula.variable_count, formula.clauses.tolist(), formula.weights.tolist(), formula.warnings
+
+    read = 0
+    for seed in range(1500):
+        rng = Random(seed)
+        top, highest, end = rng.choice([7, 10**7, 10**17]), 10 ** rng.randint(1, 7), rng.choice(["\n", "\r\n", "\r"])
+        header = rng.choice(["", f"p wcnf {highest} 12 {top}{end}", f"p cnf {highest} 12{end}"])
+        lines = []
+        for _ in range(12):
+            weight = [] if " cnf" in header else [rng.choice(["h", top, top + 1, 0, 3, 9_999_999, 12_345_678])]
+            words = [*weight, *(rng.choice([-1, 1]) * rng.randint(1, highest) for _ in range(rng.randint(1, 3))), 0]
+            if rng.random() < 0.03:
+                words.insert(rng.randint(0, len(words)), rng.choice([0, "-0", "007", "-", "1x", "1:", "c", "", end]))
+            lines.append(" ".join(map(str, words)) + end)
+        quick = outcome(header + "".join(lines))
+        assert quick == outcome(header + "".join(lines).replace(" ", "\t")), seed
+        read += len(quick) > 2
+    assert 700 < read < 1500

@@ -101,7 +101,7 @@ def test_any_techniques_in_any_order():
 
 @pytest.mark.parametrize("engine", ["flow", "exchange"])
 def test_hidden_flows_are_found_in_any_disguise(engine):
-    for seed in range(500):
+    for seed in range(700):
         model = from_clauses(*random_flow(Random(seed)))
         assert_solved(model, model.optimum(), engine, seed)
 

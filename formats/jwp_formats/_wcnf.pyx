@@ -1,8 +1,11 @@
 """Kernels of wcnf.py: the clause scanner, the check of a model, and the writer."""
 
+import sys
+
 import numpy as np
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
+from libc.string cimport memcmp, memcpy
 
 from jwp_core.model._kernel cimport *
 
@@ -10,6 +13,9 @@ from jwp_formats._text cimport *
 
 from jwp_formats.errors import InputError, quoted
 from jwp_formats.numbers import whole_number
+
+cdef extern from *:
+    int lowest_bit "__builtin_ctzll"(uint64_t word)
 
 EMPTY_CLAUSE = "an empty clause shares its line with others (are the variables numbered from 0?)"
 
@@ -63,6 +69,47 @@ cdef object grown(array, int64_t length):
     return larger
 
 
+cdef struct Plain:
+    const unsigned char* text
+    int64_t at, last  # no number is begun past `last`
+    int32_t* literals
+    int64_t used
+    uint64_t highest
+
+
+cdef inline uint64_t short_number(Plain* plain) noexcept:
+    """Of one to seven digits and a blank, all at once. BAN for anything else."""
+    cdef uint64_t word
+    memcpy(&word, plain.text + plain.at, 8)
+    word ^= 0x3030303030303030ULL
+    cdef int digits = lowest_bit((word | (word + 0x0606060606060606ULL)) & 0xF0F0F0F0F0F0F0F0ULL | 1ULL << 63) >> 3
+    if not digits or plain.text[plain.at + digits] != 32:
+        return BAN
+    plain.at += digits + 1
+    word = ((word << (64 - 8 * digits)) * 2561 >> 8) & 0x00FF00FF00FF00FFULL
+    word = (word * 6553601 >> 16) & 0x0000FFFF0000FFFFULL
+    return word * 42949672960001ULL >> 32
+
+
+cdef inline bint plain_literals(Plain* plain, int64_t room) noexcept:
+    """Reads to the end of a line as programs write it, if no variable is higher than all before."""
+    cdef uint64_t value
+    cdef int negative
+    cdef int64_t first = plain.used
+    while plain.at < plain.last and plain.used < room:
+        if plain.text[plain.at] == c"0":
+            plain.at += 2 + (plain.text[plain.at + 1] == 13)
+            return plain.text[plain.at - 1] == 10 and plain.used > first
+        negative = plain.text[plain.at] == c"-"
+        plain.at += negative
+        value = short_number(plain)
+        if value - 1 >= plain.highest:
+            return False
+        plain.literals[plain.used] = (<int32_t>value ^ -negative) + negative
+        plain.used += 1
+    return False
+
+
 cdef class Scan:
     """Reads clauses from a position to the end, or to a `%` mark. An unfinished clause is kept, and told."""
 
@@ -88,11 +135,35 @@ cdef class Scan:
         cdef int128 soft_total = 0
         cdef bint negative, is_weight, hard
         cdef int64_t last_sign = max(data.rfind(b"="), data.rfind(b"<"), data.rfind(b">"))  # mostly in a title
+        cdef bytes top_bytes = b"%d " % top if top and top < 10 ** <object>most_digits else b"h "
+        cdef const char* top_text = top_bytes
+        cdef int64_t top_size = len(top_bytes)
+        cdef Plain plain = Plain(text, 0, len(data) - top_size - 9, NULL, 0, 0)
+        cdef bint is_quick = sys.byteorder == "little" and most_digits >= 7
         starts[0], self.constraints = 0, []
         while True:
             while is_space(text[at]):
                 line += ends_line(text + at)
                 at += 1
+            # Whole lines in the usual form go quickly. Any other is read again, token by token.
+            plain.literals, plain.highest = literals, self.highest
+            while is_quick and not open_line and token_line != line and last_sign < at < plain.last:
+                plain.at, plain.used, value = at, used, 1
+                if weighted and text[at] == c"h" and text[at + 1] == 32:
+                    plain.at, value = at + 2, BAN
+                elif weighted and text[at] == top_text[0] and memcmp(text + at, top_text, top_size) == 0:
+                    plain.at, value = at + top_size, BAN
+                elif weighted:
+                    value = short_number(&plain)
+                    if value >= short_top or soft_total >= <int128>(BAN - value):
+                        break
+                if count == clause_room or not plain_literals(&plain, literal_room):
+                    break
+                soft_total += value * (weighted and value != BAN)
+                at, used, weights[count], starts[count + 1] = plain.at, plain.used, value, plain.used
+                count, token_line, closed_line, line = count + 1, line, line, line + 1
+            if is_space(text[at]):
+                continue
             begin, negative, value = at, text[at] == c"-", 0
             if at <= last_sign and token_line != line and has_relation(text + at):
                 if open_line:
@@ -217,14 +288,17 @@ def falsified_weight(clauses, weight_array, truth_array):
 
 
 cdef inline char* put_number(char* out, uint64_t value) noexcept:
-    cdef uint64_t rest = value
-    cdef int i, digits = 1
-    while rest >= 10:
-        rest, digits = rest // 10, digits + 1
-    for i in range(digits - 1, -1, -1):
-        out[i], value = 48 + value % 10, value // 10
-    out[digits] = 32
-    return out + digits + 1
+    """Writes up to 21 bytes, and returns the place after the blank."""
+    cdef char digits[42]
+    cdef char* first = digits + 20
+    first[0] = 32
+    while True:
+        first -= 1
+        first[0], value = 48 + value % 10, value // 10
+        if not value:
+            break
+    memcpy(out, first, 21)
+    return out + (digits + 21 - first)
 
 
 def clause_lines(clauses, weight_array, bytes hard_mark):
@@ -233,7 +307,7 @@ def clause_lines(clauses, weight_array, bytes hard_mark):
     cdef const int32_t* literals = i32(clauses.items)
     cdef const uint64_t* weights = u64(weight_array)
     cdef int64_t clause, i, room = 12 * len(clauses.items) + (24 + len(hard_mark)) * len(clauses)
-    cdef char* text = <char*>scratch(arena, room, 1)
+    cdef char* text = <char*>scratch(arena, room + 21, 1)
     cdef char* out = text
     cdef char byte
     for clause in range(<int64_t>len(weight_array)):
@@ -243,8 +317,7 @@ def clause_lines(clauses, weight_array, bytes hard_mark):
         else:
             out = put_number(out, weights[clause])
         for i in range(starts[clause], starts[clause + 1]):
-            if literals[i] < 0:
-                out[0], out = c"-", out + 1
-            out = put_number(out, magnitude(literals[i]))
+            out[0] = c"-"
+            out = put_number(out + (literals[i] < 0), magnitude(literals[i]))
         out[0], out[1], out = c"0", 10, out + 2
     return PyBytes_FromStringAndSize(text, out - text)

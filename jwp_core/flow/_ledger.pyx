@@ -16,7 +16,7 @@ cdef class Ledger:
         self.sink, self.first, self.unary = len(problem.parent), i32(problem.first), u64(problem.unary)
         self.leaf, self.parent = i32(problem.leaf), i32(problem.parent)
         self.table_starts, self.tables = i64(problem.tables.starts), u64(problem.tables.items)
-        self.price = <int128*>scratch(self.arena, self.sink + 1 + self.variable_count, sizeof(int128))
+        self.price = <int128*>scratch(self.arena, self.sink + 1, sizeof(int128))
         self.choice = filled(self.arena, self.variable_count, 0)
         cdef int32_t v
         for v in range(self.variable_count):

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..model.costs import BAN
 from ..model.ragged import Array, Mask, Ragged, mask_of, ranks_within
-from ._flow import Network
+from . import _paths64, _paths128
 from .laminar import InternalError, LaminarProblem, Optimum, Overload
 
 
@@ -20,13 +20,26 @@ def solve_by_flow(problem: LaminarProblem) -> Optimum | Overload:
     allowed = problem.unary != BAN
     if not _per_variable(problem, allowed).all():
         return Overload(np.zeros(0, np.int32), np.zeros(0, np.int32), 1, 0)
-    network = Network(problem, 1)
-    if not network.solve(allowed, None):
+    network = (_paths64 if _fits_64_bits(problem) else _paths128).Network(problem, 1)
+    try:
+        is_feasible = network.solve(allowed, None)
+    except OverflowError:
+        network = _paths128.Network(problem, 1)
+        is_feasible = network.solve(allowed, None)
+    if not is_feasible:
         return checked_overload(problem, network, allowed)
     cost = network.primal()
     if cost is None or cost != network.dual():
         raise InternalError("the flow's cost differs from its dual value")
     return Optimum(network.chosen(), cost + problem.constant)
+
+
+def _fits_64_bits(problem: LaminarProblem) -> bool:
+    """Whether every path's cost does. The kernel itself watches the prices."""
+    # Adding 1 turns BAN into 0.
+    dearest = max(int((costs + np.uint64(1)).max(initial=1)) for costs in (problem.unary, problem.tables.items))
+    size = len(problem.unary) + len(problem.parent)
+    return size < 2**28 and dearest * size < 2**56
 
 
 def count_limits(tables: Ragged) -> tuple[Array, Array]:
@@ -35,7 +48,7 @@ def count_limits(tables: Ragged) -> tuple[Array, Array]:
     return finite.heads, finite.items[finite.starts[1:] - 1]
 
 
-def checked_overload(problem: LaminarProblem, network: Network, allowed: Mask) -> Overload:
+def checked_overload(problem: LaminarProblem, network: _paths128.Network, allowed: Mask) -> Overload:
     """Turns the sets that a failed search reached into a cut whose balance cannot be met."""
     inside = mask_of(network.trapped(), len(problem.parent) + 1)  # the last entry is "no set"
     leaving = np.flatnonzero(inside[:-1] & ~inside[problem.parent]).astype(np.int32)

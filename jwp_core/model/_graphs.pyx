@@ -10,6 +10,20 @@ cdef inline void join(int32_t* link, int32_t a, int32_t b) noexcept:
     link[max(a, b)] = min(a, b)
 
 
+cdef int _shift_of(const int32_t* node_of, int32_t count) noexcept:
+    """If every node is one point or two, a shift spares the lookup. Otherwise -1."""
+    cdef int32_t point
+    cdef int shift = count > 1 and node_of[1] == 0
+    for point in range(count):
+        if node_of[point] != point >> shift:
+            return -1
+    return shift
+
+
+cdef inline int32_t node_at(const int32_t* node_of, int shift, int32_t point) noexcept:
+    return node_of[point] if shift < 0 else point >> shift
+
+
 def connect(int32_t node_count, node_array, pair_array, groups):
     """Labels nodes 0, 1, ... in order of first appearance. Returns the labels and their number.
 
@@ -23,16 +37,17 @@ def connect(int32_t node_count, node_array, pair_array, groups):
     cdef int64_t row, i
     cdef int32_t node, count = 0
     cdef int64_t total = len(pair_array)
+    cdef int shift = _shift_of(node_of, len(node_array))
     for i in range(total):
-        if i + 16 < total:
-            prefetch(node_of + points[2 * i + 33])
-            prefetch(link + node_of[points[2 * i + 17]])
-        join(link, node_of[points[2 * i]], node_of[points[2 * i + 1]])
+        prefetch(link + node_at(node_of, shift, points[2 * min(i + 16, total - 1) + 1]))
+        join(link, node_at(node_of, shift, points[2 * i]), node_at(node_of, shift, points[2 * i + 1]))
     for rows in groups:
-        starts, points = i64(rows.starts), i32(rows.items)
+        starts, points, total = i64(rows.starts), i32(rows.items), len(rows.items)
         for row in range(<int64_t>len(rows)):
-            for i in range(starts[row] + 1, starts[row + 1]):
-                join(link, node_of[points[i - 1]], node_of[points[i]])
+            for i in range(starts[row], starts[row + 1]):
+                prefetch(link + node_at(node_of, shift, points[min(i + 32, total - 1)]))
+                if i > starts[row]:
+                    join(link, node_at(node_of, shift, points[i - 1]), node_at(node_of, shift, points[i]))
     # Links point downwards, so a node's link already holds a label when the node is reached.
     for node in range(node_count):
         if link[node] == node:

@@ -10,7 +10,13 @@ cdef extern from "<stdint.h>":
     ctypedef unsigned long uint64_t
     ctypedef long long int128 "__int128"
     const uint64_t BAN "UINT64_MAX"
-    void prefetch "__builtin_prefetch"(const void* address)
+
+# Without the empty statement, GCC drops the calls of a function that only prefetches.
+cdef extern from *:
+    """
+    #define jwp_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
+    """
+    void prefetch "jwp_prefetch"(const void* address)
 
 
 cdef inline void* address(object array, Py_ssize_t itemsize) except? NULL:

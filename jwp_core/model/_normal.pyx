@@ -3,31 +3,13 @@
 import numpy as np
 
 from libc.string cimport memcmp
-from libc.stdlib cimport qsort
 
 from jwp_core.model._kernel cimport *
+from jwp_core.model._sorting cimport sort_points
 
 cdef enum:
     NEVER = -1
     ALWAYS = -2
-
-
-cdef int compare_points(const void* a, const void* b) noexcept nogil:
-    return (<int32_t*>a)[0] - (<int32_t*>b)[0]
-
-
-cdef inline void sort_points(int32_t* points, int64_t size) noexcept:
-    cdef int64_t i, j
-    cdef int32_t point
-    if size > 24:
-        qsort(points, size, 4, compare_points)
-        return
-    for i in range(1, size):
-        point, j = points[i], i
-        while j and points[j - 1] > point:
-            points[j] = points[j - 1]
-            j -= 1
-        points[j] = point
 
 
 cdef inline int64_t clean(
@@ -36,6 +18,10 @@ cdef inline int64_t clean(
     """Writes the mapped, sorted, distinct points. Returns their number, or -1 if they are never all chosen."""
     cdef int64_t i, kept = 0, distinct = 1
     cdef int32_t point
+    if size == 2 and image == variable_of == NULL and source[0] ^ source[1] > 1:  # the commonest case, at once
+        point = source[0] if source[0] < source[1] else source[1]
+        out[0], out[1] = point, source[0] ^ source[1] ^ point
+        return 2
     for i in range(size):
         point = image[source[i]] if image else source[i]
         if point == NEVER:
@@ -90,6 +76,8 @@ def sort_terms(instance, image_array, variable_array, unary_array):
     cdef int32_t* out = points
     for i in range(total):
         row = i - pair_count
+        if 0 <= row and i + 32 < total and old_starts[row + 33] == old_starts[row + 32] + 1 and image == NULL:
+            prefetch(unary + old_points[old_starts[row + 32]])
         if row < 0:
             weight, size = old_pair_weights[i], clean(old_pairs + 2 * i, 2, image, variable_of, out)
         else:
@@ -130,17 +118,20 @@ def merge_pairs(pair_array, weight_array, int32_t point_count):
     cdef Half* grouped = <Half*>scratch(arena, total, sizeof(Half))
     cdef int32_t point
     for i in range(total):
+        prefetch(cursor + pairs[2 * min(i + 32, total - 1)])
         cursor[pairs[2 * i] + 1] += 1
     for point in range(point_count):
         cursor[point + 1] += cursor[point]
     for i in range(total):
-        if i + 16 < total:
+        if i + 32 < total:
+            prefetch(cursor + pairs[2 * (i + 32)])
             prefetch(grouped + cursor[pairs[2 * (i + 16)]])
         grouped[cursor[pairs[2 * i]]] = Half(weights[i], pairs[2 * i], pairs[2 * i + 1])
         cursor[pairs[2 * i]] += 1
     cdef int32_t* last_pair = filled(arena, point_count, -1)
     cdef int64_t group_start = 0
     for i in range(total):
+        prefetch(last_pair + grouped[min(i + 32, total)].high)
         if i and grouped[i].low != grouped[i - 1].low:
             group_start = kept
         place = last_pair[grouped[i].high]
@@ -161,23 +152,27 @@ def merge_nogoods(start_array, point_array, weight_array):
     cdef uint64_t* weights = u64(weight_array)
     cdef int64_t i, j, size, begin = 0, end, total = len(weight_array), kept = 0
     cdef uint64_t slot, mask = hash_mask(total)
-    cdef int32_t* table = filled(arena, mask + 1, -1)
+    cdef int32_t* table = filled(arena, mask + 1, -1)  # a row, and in the spare bits a tag that rules most others out
     cdef int32_t other
+    cdef uint64_t* hashes = <uint64_t*>scratch(arena, total + 16, 8)
+    cdef uint32_t tag, low = <uint32_t>(mask >> 1)
     for i in range(total):
-        end = starts[i + 1]
-        size, slot = end - begin, 0
-        for j in range(begin, end):
-            slot = scramble(slot + points[j] + 1)
+        for j in range(starts[i], starts[i + 1]):
+            hashes[i] = scramble(hashes[i] + points[j] + 1)
+    for i in range(total):
+        prefetch(table + (hashes[i + 16] & mask))
+        end, slot = starts[i + 1], hashes[i]
+        size, tag = end - begin, (slot >> 32) & ~low & 0x7FFFFFFF
         while True:
             slot &= mask
-            other = table[slot]
-            if other < 0:
+            other = table[slot] & low
+            if table[slot] < 0:
                 for j in range(size):
                     points[starts[kept] + j] = points[begin + j]
-                table[slot], weights[kept], starts[kept + 1] = kept, weights[i], starts[kept] + size
+                table[slot], weights[kept], starts[kept + 1] = tag | kept, weights[i], starts[kept] + size
                 kept += 1
                 break
-            if starts[other + 1] - starts[other] == size and not memcmp(
+            if <uint32_t>table[slot] & ~low == tag and starts[other + 1] - starts[other] == size and not memcmp(
                 points + starts[other], points + begin, 4 * size
             ):
                 weights[other] = capped_sum(weights[other], weights[i])

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from itertools import pairwise
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
@@ -60,11 +61,19 @@ def find_components(instance: Instance) -> Components:
 def split_into_pieces(instance: Instance, *, together: bool = False) -> list[Piece]:
     """Smallest first, or all `together` in one. The constant belongs to no piece."""
     components = find_components(instance)
+    if components.total == 1 or (together and components.total):
+        whole = replace(instance, constant=0, bound=instance.bound - instance.constant)
+        variables, points = (np.arange(n, dtype=np.int32) for n in (instance.variable_count, instance.point_count))
+        return [Piece(whole, variables, points, components.total)]
+    return _batched_pieces(instance, components)
+
+
+def _batched_pieces(instance: Instance, components: Components) -> list[Piece]:
     volumes = components.volumes(instance)
     order = np.argsort(volumes, kind="stable")
     batches = starts_of(np.minimum(volumes[order], BATCH_VOLUME))[1:] - 1
     piece_of = np.empty(components.total, np.int64)
-    piece_of[order] = 0 if together else np.cumsum(run_heads(batches // BATCH_VOLUME)) - 1
+    piece_of[order] = np.cumsum(run_heads(batches // BATCH_VOLUME)) - 1
     total = int(piece_of.max(initial=-1)) + 1
     piece_of_point = piece_of[components.of_point]
 

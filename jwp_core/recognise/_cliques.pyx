@@ -1,32 +1,42 @@
 """Covers the pair costs by weighted cliques, exactly.
 
-A clique of weight w charges w to each of its pairs. Each clique is grown from one pair until it is
-maximal, and takes the least weight that its pairs have left. A hard pair may lie in any number of
-cliques but needs a hard one. Points of one variable count as joined, since both are never chosen.
+A clique of weight w charges w to each of its pairs. Each clique is grown from one pair, and takes the least weight that
+its pairs have left. A hard pair may lie in any number of cliques but needs a hard one. Points of one variable count as
+joined, since both are never chosen.
+
+Pairs are grouped by their lower point, which gives each point a row of its higher neighbours. Members join in rising
+order, so those rows are all that is read. A hard clique is found from its lowest variable. A soft one may also hold
+points below its first soft pair, but only by hard pairs, so those alone are linked backwards.
 """
 
 import numpy as np
 
+from libc.string cimport memset
+
 from jwp_core.model._kernel cimport *
+from jwp_core.model._sorting cimport sort_points
 
 cdef enum:
     MEMBER = -1
+    SIEVE = 4096
+    AHEAD = 32  # pairs
 
 
-cdef struct Arc:
-    int32_t head, pair
+cdef struct Point:
+    int32_t row  # its first pair
+    int32_t hits  # of a candidate: how many members it is joined to
 
 
 cdef struct Cover:
     const int32_t* first
     const int32_t* variable_of
     const int32_t* pairs
-    int32_t* forward_starts  # pairs are grouped by their lower point, so they are their own forward arcs
-    int32_t* backward_starts
-    Arc* backward
+    Point* points
+    int32_t* last_below  # per point: the last hard pair that has it as its head, or -1
+    int32_t* earlier  # per such pair: the one before
     uint64_t* left
     uint64_t least  # what a pair must have left to count
-    int32_t* hits  # per candidate: how many members it is joined to
+    uint8_t sieve[SIEVE]  # per remainder: whether such a point is in play. Unlike `points`, it stays in the cache
     int32_t* candidates
     int32_t* members
     int32_t* inner  # the pairs of the clique
@@ -35,61 +45,98 @@ cdef struct Cover:
     int64_t inner_count, work
 
 
-cdef inline void meet(Cover* cover, int32_t point, int32_t pair) noexcept:
-    if cover.hits[point] == MEMBER:
-        if pair >= 0:
-            cover.inner[cover.inner_count] = pair
-            cover.inner_count += 1
-    elif cover.hits[point] == cover.size and (pair < 0 or cover.all_hard or cover.left[pair] >= cover.least):
-        cover.hits[point] += 1
-        if cover.size == 0:
-            cover.candidates[cover.candidate_count] = point
-            cover.candidate_count += 1
-            prefetch(cover.forward_starts + point)
-            prefetch(cover.backward_starts + point)
+cdef inline int32_t head(Cover* cover, int64_t pair) noexcept:
+    return cover.pairs[2 * pair + 1]
+
+
+cdef inline bint counts(Cover* cover, int32_t pair) noexcept:
+    return cover.all_hard or cover.left[pair] >= cover.least
+
+
+cdef inline Point* in_play(Cover* cover, int32_t point) noexcept:
+    """The point, or one with no hits if the sieve rules it out. No branch, since none could be predicted."""
+    return cover.points + (point + 1) * cover.sieve[point & (SIEVE - 1)] - 1
+
+
+cdef inline void meet(Cover* cover, int32_t point) noexcept:
+    cdef Point* met
+    if cover.size:
+        met = in_play(cover, point)
+        met.hits += met.hits == cover.size
+    elif cover.points[point].hits == 0:
+        cover.candidates[cover.candidate_count] = point
+        cover.candidate_count += 1
+        cover.points[point].hits = cover.sieve[point & (SIEVE - 1)] = 1
 
 
 cdef inline void admit(Cover* cover, int32_t point) noexcept:
     cdef int32_t k, begin = point & ~1, end = begin + 2
     if not cover.boolean:
         begin, end = cover.first[cover.variable_of[point]], cover.first[cover.variable_of[point] + 1]
-    cover.hits[point] = MEMBER
-    for k in range(cover.forward_starts[point], cover.forward_starts[point + 1]):
-        prefetch(cover.hits + cover.pairs[2 * <int64_t>k + 1])
-    for k in range(cover.backward_starts[point], cover.backward_starts[point + 1]):
-        prefetch(cover.hits + cover.backward[k].head)
-    for k in range(cover.forward_starts[point], cover.forward_starts[point + 1]):
-        meet(cover, cover.pairs[2 * <int64_t>k + 1], k)
-    for k in range(cover.backward_starts[point], cover.backward_starts[point + 1]):
-        meet(cover, cover.backward[k].head, cover.backward[k].pair)
+    cover.points[point].hits, cover.sieve[point & (SIEVE - 1)] = MEMBER, 1
+    for k in range(cover.points[point].row, cover.points[point + 1].row):
+        if counts(cover, k):
+            meet(cover, head(cover, k))
     for k in range(begin, end):
-        meet(cover, k, -1)
-    cover.work += cover.forward_starts[point + 1] - cover.forward_starts[point]
-    cover.work += cover.backward_starts[point + 1] - cover.backward_starts[point]
-    cover.work += end - begin
+        meet(cover, k)
+    cover.work += 2 * <int64_t>(cover.points[point + 1].row - cover.points[point].row) + end - begin
     cover.members[cover.size] = point
     cover.size += 1
 
 
+cdef inline bint reaches(Cover* cover, int32_t lower, int32_t higher) noexcept:
+    cdef int32_t k
+    cover.work += cover.points[lower + 1].row - cover.points[lower].row
+    for k in range(cover.points[lower].row, cover.points[lower + 1].row):
+        if head(cover, k) == higher:
+            return counts(cover, k)
+    return False
+
+
 cdef inline void grow(Cover* cover, int32_t a, int32_t b, int64_t largest) noexcept:
-    cdef int32_t k, point
+    cdef int32_t k, pair, point, common = 0
     cover.size = cover.candidate_count = cover.inner_count = cover.work = 0
-    prefetch(cover.pairs + 2 * <int64_t>cover.forward_starts[b])
-    prefetch(cover.backward + cover.backward_starts[b])
+    pair = -1 if cover.least == BAN else cover.last_below[a]
+    while pair >= 0:
+        meet(cover, cover.pairs[2 * <int64_t>pair])
+        pair, cover.work = cover.earlier[pair], cover.work + 1
     admit(cover, a)
     admit(cover, b)
-    # The likely members lie anywhere in memory, so their rows are fetched side by side.
     for k in range(cover.candidate_count):
         point = cover.candidates[k]
-        if cover.hits[point] == 2:
-            prefetch(cover.pairs + 2 * <int64_t>cover.forward_starts[point])
-            prefetch(cover.backward + cover.backward_starts[point])
-    for k in range(cover.candidate_count):
-        if cover.hits[cover.candidates[k]] == cover.size and cover.size < largest:
+        if point < b and cover.points[point].hits == 1 and reaches(cover, point, b):
+            cover.points[point].hits = 2
+        if cover.points[point].hits == 2:
+            cover.candidates[k], cover.candidates[common] = cover.candidates[common], point
+            common += 1
+    sort_points(cover.candidates, common)
+    for k in range(common):
+        if cover.points[cover.candidates[k]].hits == cover.size and cover.size < largest:
             admit(cover, cover.candidates[k])
+    for k in range(cover.size):
+        for pair in range(cover.points[cover.members[k]].row, cover.points[cover.members[k] + 1].row):
+            cover.inner[cover.inner_count] = pair
+            cover.inner_count += in_play(cover, head(cover, pair)).hits == MEMBER
     for k in range(cover.candidate_count):
-        cover.hits[cover.candidates[k]] = 0
-    cover.hits[a] = 0
+        cover.points[cover.candidates[k]].hits = cover.sieve[cover.candidates[k] & (SIEVE - 1)] = 0
+    cover.points[a].hits = cover.sieve[a & (SIEVE - 1)] = 0
+
+
+cdef inline int32_t lowest_open(Cover* cover, const uint8_t* done, int32_t pair) noexcept:
+    """Of this open pair and the later ones in its row, the open one with the lowest head."""
+    cdef int32_t k
+    cdef int64_t least = <int64_t>head(cover, pair) << 31 | pair
+    for k in range(pair + 1, cover.points[cover.pairs[2 * <int64_t>pair] + 1].row):
+        least = min(least, <int64_t>done[k] << 62 | <int64_t>head(cover, k) << 31 | k)
+    return least & 0x7FFFFFFF
+
+
+cdef inline void look_ahead(Cover* cover, const uint8_t* done, int64_t pair) noexcept:
+    """The members of the next cliques lie anywhere in memory, so they are fetched in two steps before their turn."""
+    prefetch(cover.points + head(cover, pair + 2 * AHEAD) * (1 - done[pair + 2 * AHEAD]))
+    cdef int32_t row = cover.points[head(cover, pair + AHEAD) * (1 - done[pair + AHEAD])].row
+    prefetch(cover.pairs + 2 * <int64_t>row)
+    prefetch(done + row)
 
 
 def cover_pairs(instance, component_array, budget_array):
@@ -103,29 +150,25 @@ def cover_pairs(instance, component_array, budget_array):
     cdef int64_t* budget = i64(budget_array)
     cdef const int32_t* pairs = i32(instance.pairs)
     cdef Cover cover
+    memset(cover.sieve, 0, SIEVE)
     cover.all_hard = instance.pair_weights.min(initial=BAN) == BAN
     left_array = instance.pair_weights if cover.all_hard else instance.pair_weights.copy()
     cover.first, cover.variable_of = i32(instance.first), i32(instance.variable_of)
     cover.pairs, cover.left = pairs, u64(left_array)
     cover.boolean = instance.is_boolean
-    cover.forward_starts, cover.backward_starts = filled(arena, point_count + 1, 0), filled(arena, point_count + 1, 0)
-    cover.backward = <Arc*>scratch(arena, total, sizeof(Arc))
-    cover.hits, cover.candidates = filled(arena, point_count, 0), filled(arena, point_count, 0)
-    cover.inner = filled(arena, total, 0)
+    cover.points = <Point*>scratch(arena, point_count + 2, sizeof(Point)) + 1
+    cover.candidates, cover.inner = filled(arena, point_count, 0), filled(arena, total + 1, 0)
     cdef int64_t i
     for i in range(total):
-        cover.forward_starts[pairs[2 * i] + 1] += 1
-        cover.backward_starts[pairs[2 * i + 1]] += 1
+        cover.points[pairs[2 * i] + 1].row += 1
+    if not cover.all_hard:
+        cover.last_below, cover.earlier = filled(arena, point_count, -1), filled(arena, total, 0)
+        for pair in range(total):
+            if cover.left[pair] == BAN:
+                p = head(&cover, pair)
+                cover.earlier[pair], cover.last_below[p] = cover.last_below[p], pair
     for p in range(point_count):
-        cover.forward_starts[p + 1] += cover.forward_starts[p]
-        cover.backward_starts[p + 1] += cover.backward_starts[p]
-    for i in range(total - 1, -1, -1):
-        if i >= 32:
-            prefetch(cover.backward_starts + pairs[2 * (i - 32) + 1])
-            prefetch(cover.backward + cover.backward_starts[pairs[2 * (i - 16) + 1]])
-        p = pairs[2 * i + 1]
-        cover.backward_starts[p] -= 1
-        cover.backward[cover.backward_starts[p]] = Arc(pairs[2 * i], i)
+        cover.points[p + 1].row += cover.points[p].row
 
     # Every clique finishes a pair, so two points per pair always fit. Larger cliques share what is spare.
     cdef int64_t spare = 4 * <int64_t>total + 4096, count = 0
@@ -136,11 +179,15 @@ def cover_pairs(instance, component_array, budget_array):
     cdef int32_t* finished = i32(finished_array)
     cdef uint8_t* done = <uint8_t*>scratch(arena, total, 1)
     cdef uint64_t weight
-    cdef int32_t a, b
+    cdef int32_t a, b, seed
     cover.members = i32(point_array)
     for pair in range(total):
+        if pair < total - 2 * AHEAD:
+            look_ahead(&cover, done, pair)
         while not done[pair]:
-            a, b, weight = pairs[2 * <int64_t>pair], pairs[2 * <int64_t>pair + 1], cover.left[pair]
+            a = pairs[2 * <int64_t>pair]
+            seed = lowest_open(&cover, done, pair) if budget[component[a]] > 0 else pair
+            b, weight = head(&cover, seed), BAN if cover.all_hard else cover.left[seed]
             cover.least = BAN if weight == BAN else 1
             if budget[component[a]] > 0:
                 grow(&cover, a, b, 2 + spare)
@@ -155,9 +202,9 @@ def cover_pairs(instance, component_array, budget_array):
                 p = cover.inner[i]
                 if weight != BAN and cover.left[p] != BAN:
                     cover.left[p] -= weight
-                if not done[p] and (weight == BAN or cover.left[p] == 0):
+                if weight == BAN or cover.left[p] == 0:
+                    finished[count] += not done[p]
                     done[p] = True
-                    finished[count] += 1
             weights[count], starts[count + 1] = weight, starts[count] + cover.size
             cover.members += cover.size
             count += 1

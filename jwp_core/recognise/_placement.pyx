@@ -58,16 +58,29 @@ def place(family, order_array, opposite_array, component_array, budget_array):
     cdef int32_t* met = filled(arena, total, 0)
     cdef int32_t* roots = filled(arena, total + 1, 0)
     cdef int32_t s, k, side, point, other, root, entry, met_count, root_count, entry_count = 0
-    cdef int64_t i, turn, size, smaller, work
+    cdef int64_t i, turn, size, smaller, work, turns = len(order_array)
     cdef uint8_t parity
     cdef bint fits, same, flipped, pinned
     for s in range(total + 1):
         sets[s].link, sets[s].size, sets[s].asked_by = s, 1, -1
-    for turn in range(<int64_t>len(order_array)):
+    for turn in range(turns):
         s = order[turn]
-        for i in range(starts[s], min(starts[s + 1], starts[s] + 16)):
-            prefetch(opposite + points[i])
-            prefetch(latest + points[i])
+        if turn + 12 < turns:  # what the next sets will touch, one link further at each step
+            prefetch(starts + order[turn + 12])
+            prefetch(sets + order[turn + 12])
+            prefetch(points + starts[order[turn + 8]])
+            other = order[turn + 4]
+            prefetch(component + points[starts[other]])
+            for i in range(starts[other], min(starts[other + 1], starts[other] + 16)):
+                prefetch(opposite + points[i])
+                prefetch(latest + points[i])
+            other = order[turn + 2]
+            for i in range(starts[other], min(starts[other + 1], starts[other] + 16)):
+                prefetch(entries + latest[points[i]])
+            other = order[turn + 1]
+            for i in range(starts[other], min(starts[other + 1], starts[other] + 16)):
+                prefetch(sets + entries[latest[points[i]]].owner)
+                prefetch(starts + entries[latest[points[i]]].owner)
         if budget[component[points[starts[s]]]] <= 0:
             continue
         size, met_count, root_count, work, pinned = starts[s + 1] - starts[s], 0, 0, 0, False
@@ -129,6 +142,12 @@ def nest(family, order_array, mirrored_array, opposite_array):
     cdef int64_t i
     for node in range(<int32_t>len(order_array) - 1, -1, -1):
         s = order[node]
+        if node >= 12:
+            prefetch(starts + order[node - 12])
+            prefetch(points + starts[order[node - 8]])
+            for i in range(starts[order[node - 4]], min(starts[order[node - 4] + 1], starts[order[node - 4]] + 16)):
+                prefetch(opposite + points[i])
+                prefetch(leaf + points[i])
         for i in range(starts[s], starts[s + 1]):
             point = opposite[points[i]] if mirrored[s] else points[i]
             if point < 0 or (i > starts[s] and leaf[point] != parent[node]):

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..flow._flow import Network
+from ..flow._paths128 import Network
 from ..flow.laminar import LaminarProblem
 from ..flow.network import checked_overload
 from ..model.costs import BAN, exact_sum

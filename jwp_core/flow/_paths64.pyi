@@ -1,0 +1,1 @@
+from ._paths128 import Network as Network
