@@ -44,6 +44,11 @@ def test_each_back_end_gets_half_a_core_of_two_whoever_else_progresses(backends,
     assert sum(used) == pytest.approx(2) and all(used)
 
 
+def test_a_search_that_has_long_found_nothing_better_makes_way():
+    entrants = [Entrant(1, 0.2), Entrant(1, 1, goes_stale=True, progressed_at=0.1)]
+    assert simulate(entrants, 1, 60) == pytest.approx([0.5, 0.5], abs=0.02)
+
+
 def test_spare_time_follows_progress():
     entrants = [Entrant(1, 0.1) for _ in range(3)]
     assert simulate(entrants, 1, 60, entrants[1:2]) == pytest.approx([0.09, 0.82, 0.09], abs=0.02)

@@ -287,20 +287,6 @@ def falsified_weight(clauses, weight_array, truth_array):
     return to_python(total), -1
 
 
-cdef inline char* put_number(char* out, uint64_t value) noexcept:
-    """Writes up to 21 bytes, and returns the place after the blank."""
-    cdef char digits[42]
-    cdef char* first = digits + 20
-    first[0] = 32
-    while True:
-        first -= 1
-        first[0], value = 48 + value % 10, value // 10
-        if not value:
-            break
-    memcpy(out, first, 21)
-    return out + (digits + 21 - first)
-
-
 def clause_lines(clauses, weight_array, bytes hard_mark):
     cdef list arena = []
     cdef const int64_t* starts = i64(clauses.starts)

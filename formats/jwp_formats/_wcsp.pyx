@@ -159,3 +159,24 @@ cdef class Functions(Tables):
             self.tokens.warn_once("a saved table is reused with another default cost, which is ignored", self.at - 1)
         table.default_cost, table.tuples, table.tuple_count = saved.default_cost, saved.tuples, saved.tuple_count
         return 0
+
+
+def tuple_lines(value_array, cost_array, order_array, start_array):
+    """For each run of rows in `order`: their lines, each of its values and its cost."""
+    cdef list arena = [], texts = []
+    cdef const int32_t* values = i32(value_array)
+    cdef const uint64_t* costs = u64(cost_array)
+    cdef const int64_t* order = i64(order_array)
+    cdef const int64_t* starts = i64(start_array)
+    cdef int64_t run, i, k, arity = value_array.shape[1]
+    cdef char* text = <char*>scratch(arena, int(np.diff(start_array).max()) + 1, 11 * arity + 22)
+    cdef char* out
+    for run in range(<int64_t>len(start_array) - 1):
+        out = text
+        for i in range(starts[run], starts[run + 1]):
+            out[0], out = 10, out + 1
+            for k in range(arity):
+                out = put_number(out, values[order[i] * arity + k])
+            out = put_number(out, costs[order[i]]) - 1
+        texts.append(text[: out - text].decode("ascii"))
+    return texts

@@ -2,45 +2,37 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
-
 import numpy as np
 
-from jwp_core.model.costs import BAN
+from jwp_core.model.costs import BAN, Costs
 from jwp_core.model.instance import Instance
-from jwp_core.model.ragged import run_heads
+from jwp_core.model.ragged import Array, Indexes, run_heads
+
+from ._wcsp import tuple_lines
 
 
 def write_wcsp(instance: Instance, bound: int) -> bytes:
     """Costs from `bound` on are bans. A count with a price adds one variable after the instance's own."""
     sizes, variable_of = instance.sizes.tolist(), instance.variable_of
-    value_of = np.arange(instance.point_count) - instance.first[variable_of]
+    value_of = (np.arange(instance.point_count) - instance.first[variable_of]).astype(np.int32)
     functions = [f"0 {min(instance.constant, bound)} 0"]
 
-    def add_table(scope: list[int] | tuple[int, ...], rows: list[str]) -> None:
-        functions.append("\n".join([f"{len(scope)} {' '.join(map(str, scope))} 0 {len(rows)}", *rows]))
+    def add_tables(points: Indexes, weights: Costs) -> None:
+        """Of terms that have one arity."""
+        if not len(points):
+            return
+        scopes = variable_of[points]
+        order, starts = _runs_of_equal_rows(scopes)
+        texts = tuple_lines(value_of[points], np.minimum(weights, np.uint64(bound)), order, starts)
+        for scope, count, text in zip(scopes[order[starts[:-1]]].tolist(), np.diff(starts).tolist(), texts):
+            functions.append(f"{len(scope)} {' '.join(map(str, scope))} 0 {count}{text}")
 
-    priced = np.flatnonzero(instance.unary)
-    for points, weights in ((priced[:, None], instance.unary[priced]), (instance.pairs, instance.pair_weights)):
-        scopes = variable_of[points].astype(np.int64)
-        keys = scopes[:, 0] * len(sizes) + scopes[:, -1]
-        order = np.argsort(keys, kind="stable")
-        columns = [*value_of[points[order]].T.tolist(), np.minimum(weights[order], bound).tolist()]
-        rows = list(map(" ".join(["{}"] * len(columns)).format, *columns))
-        heads = np.flatnonzero(run_heads(keys[order]))
-        for scope, start, end in zip(scopes[order[heads]].tolist(), heads.tolist(), [*heads[1:].tolist(), len(rows)]):
-            add_table(scope, rows[start:end])
-
-    wide = defaultdict(list)
-    items = instance.nogoods.items
-    for scope, values, weight in zip(
-        instance.nogoods.with_items(variable_of[items]).tolist(),
-        instance.nogoods.with_items(value_of[items]).tolist(),
-        instance.weights.tolist(),
-    ):
-        wide[tuple(scope)].append(" ".join(map(str, [*values, min(weight, bound)])))
-    for variables, rows in wide.items():
-        add_table(variables, rows)
+    priced, arities = np.flatnonzero(instance.unary).astype(np.int32), instance.nogoods.sizes
+    add_tables(priced[:, None], instance.unary[priced])
+    add_tables(instance.pairs, instance.pair_weights)
+    by_arity = np.argsort(arities, kind="stable")
+    for rows in np.split(by_arity, np.flatnonzero(run_heads(arities[by_arity])))[1:]:
+        add_tables(instance.nogoods.take(rows).items.reshape(len(rows), -1), instance.weights[rows])
 
     def add_at_least(terms: list[tuple[int, int, int]], least: int) -> None:
         scope = sorted({variable for variable, _, _ in terms})
@@ -52,7 +44,8 @@ def write_wcsp(instance: Instance, bound: int) -> bytes:
         low = next(count for count, cost in enumerate(table) if cost != BAN)
         high = len(table) - 1
         if any(table[low:]):
-            add_table([len(sizes)], [f"{count} {min(cost, bound)}" for count, cost in enumerate(table)])
+            lines = (f"\n{count} {min(cost, bound)}" for count, cost in enumerate(table))
+            functions.append(f"1 {len(sizes)} 0 {len(table)}{''.join(lines)}")
             terms += [(len(sizes), count, -count) for count in range(1, len(table))]
             sizes.append(len(table))
             low = high = 0
@@ -61,3 +54,11 @@ def write_wcsp(instance: Instance, bound: int) -> bytes:
         add_at_least([(variable, value, -weight) for variable, value, weight in terms], -high)
     header = f"jwp {len(sizes)} {max(sizes, default=0)} {len(functions)} {bound}"
     return "\n".join([header, " ".join(map(str, sizes)), *functions, ""]).encode()
+
+
+def _runs_of_equal_rows(rows: Array) -> tuple[Array, Array]:
+    """An order that sorts the rows, and where each run of equal ones starts and the last ends."""
+    keys = rows.astype(np.min_scalar_type(rows.max()))  # NumPy sorts narrow keys by radix
+    order = np.lexsort(keys.T[::-1])
+    keys = keys[order]
+    return order, np.flatnonzero(np.concatenate([[True], (keys[1:] != keys[:-1]).any(axis=1), [True]]))

@@ -106,11 +106,13 @@ def line_up(
     racers = []
     for rank, name in enumerate(ranked):
         width = 1 if name != "cpsat" else cores if cores <= 2 else 1 + spare - lanes
-        entrant = Entrant(1, 0.05, True, width) if rank else Entrant(1.5, 0.2, True, width, HEAD_START)
+        idle = 0.3 if width > 1 else 0.05 if rank else 0.2  # alone, a wide one would have had all cores
+        entrant = Entrant(1 if rank else 1.5, idle, True, width, credit=0 if rank else HEAD_START)
         racers.append(Racer(name, entrant, 0.1 * rank))
     # Starting a racer costs more than a back end that is already loaded needs for a tiny rest.
     delay = 0.04 if rest.volume < TINY_VOLUME and backends and racers[0].module in sys.modules else 0
-    own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without) + [Racer(SEARCH, Entrant(1.5, 1), delay)]
+    own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without)
+    own += [Racer(SEARCH, Entrant(1.5, 1, goes_stale=True), delay)]
     late = [Racer(ELIMINATION, Entrant(1, 1), 0.1 * bool(backends))] * (ELIMINATION not in without)
     late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
     names = [SEARCH, "rc2" if "rc2" in ranked else SEARCH, *[SEARCH] * lanes][:lanes]

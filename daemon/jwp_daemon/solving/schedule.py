@@ -13,6 +13,7 @@ FLOOR, MOST_FOR_FLOORS = 0.55, 0.75  # cores per back end; share of all cores
 SHORTEST_TURN, LONGEST_TURN = 0.03, 0.25
 EARLY_SECONDS = 1.0  # until then, nobody has had time to show progress
 MOST_CREDIT = 1.0
+STALE_AFTER, STALE_SHARE = 8, 0.2  # times as long as it took to its last progress; of its idle weight
 
 
 @dataclass(eq=False)
@@ -21,11 +22,15 @@ class Entrant:
     idle_weight: float  # and while it makes none
     has_floor: bool = False
     width: int = 1  # the cores that it uses when it runs
+    goes_stale: bool = False  # its best model may be optimal, so that only others can do more
     credit: float = 0.0  # the seconds of a core that it is owed
     progressed_at: float = 0.0  # in seconds since the start
 
     def claim(self, now: float) -> float:
-        return self.weight if now < EARLY_SECONDS or 2 * self.progressed_at > now else self.idle_weight
+        if now < EARLY_SECONDS or 2 * self.progressed_at > now:
+            return self.weight
+        is_stale = self.goes_stale and now > STALE_AFTER * self.progressed_at > 0
+        return self.idle_weight * (STALE_SHARE if is_stale else 1)
 
 
 def shares(entrants: Sequence[Entrant], cores: int, now: float) -> list[float]:

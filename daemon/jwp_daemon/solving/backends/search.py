@@ -71,10 +71,11 @@ def portfolio(piece: Instance, settings: Settings, seed: int) -> Portfolio:
         return Annealing(instance, seed)
 
     later, fewer = SHRINK_AFTER * piece.volume, WORTH_A_SECOND_COPY * piece.variable_count
+    has_bans = len(piece.sets) or BAN in piece.pair_weights or BAN in piece.weights
     members = [
         Member(lambda: weighting(piece)),
         Member(lambda: annealing(piece)),
-        Member(lambda: on_clauses(lambda rest: Repair(rest, seed), BAN), 2, later),
+        Member(lambda: on_clauses(lambda rest: Repair(rest, seed), BAN), 2 if has_bans else 0.4, later),
         Member(lambda: on_clauses(weighting, fewer), 1, later),
         Member(lambda: on_clauses(annealing, fewer), 1, later),
     ]
