@@ -129,7 +129,8 @@ class Reduction:
         if self.before_restating and self.finished:
             self.components["presolve"] += find_components(self.before_restating).total
             self.variables["presolve"] += self.before_restating.variable_count
-        self._budget = self._budget._replace(findings={})
+        if not self.paused:
+            self._budget = self._budget._replace(findings={})
         return self
 
     def _is_due(self, stage: Stage, runs: list[tuple[int, int]]) -> bool:

@@ -53,7 +53,7 @@ ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "p
 ELIMINATION = Technique("elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000)
 SHORT_ELIMINATION = ELIMINATION._replace(work_per_volume=300, free_work=30_000_000)
 FRINGE = Technique("fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000)
-HARDENING = Technique("hardening", "presolve.hardening:harden", group="presolve", work_per_volume=10)
+HARDENING = Technique("hardening", "presolve.hardening:harden", "presolve", "presolve", 10, 200_000)
 STRENGTHENING = Technique("strengthening", "presolve.strengthening:strengthen", "presolve", "presolve", 100)
 BLOCKED = Technique("blocked", "presolve.blocked:drop_blocked", "presolve", "presolve", 50)
 DOMINANCE = Technique("dominance", "presolve.dominance:fix_dominated", "presolve", "presolve", 50)

@@ -13,6 +13,8 @@ SHORT_WAIT = 0.35  # seconds
 
 def before_the_race(rest: Instance) -> float:
     """Leaves room for the last technique, which runs to its end and may take a quarter of the load."""
+    if not rest.is_boolean:  # tables take every solver long to load, and a restart would waste that
+        return before_rc2(rest)
     load = _load_seconds(rest)
     return math.inf if rest.volume <= SMALL_VOLUME else max(SHORT_WAIT - load / 4, load / 10)
 

@@ -1,4 +1,7 @@
-"""OR-Tools' CP-SAT. It gets the cliques that cover the hard pairs, and counts as linear constraints."""
+"""OR-Tools' CP-SAT. It gets the cliques that cover the hard pairs, and counts as linear constraints.
+
+It is not told the best known cost: a bound on the objective weakens its presolve more than it prunes.
+"""
 
 from __future__ import annotations
 
@@ -44,8 +47,6 @@ def _solve(index: int, piece: Instance, task: Task, tell: Tell) -> None:
         def on_solution_callback(self) -> None:
             tell_progress(self.best_objective_bound, chosen(self))
 
-    if (upper := task.upper(index)) < BAN:
-        model.add(objective <= upper)
     one_at_a_time, ceiling = threading.Lock(), min(piece.bound, piece.ceiling() + 1)
 
     def tell_progress(bound: float, points: Indexes | None = None) -> None:
@@ -59,8 +60,8 @@ def _solve(index: int, piece: Instance, task: Task, tell: Tell) -> None:
     solver.parameters.random_seed = task.settings.seed
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
-    # In 9.15 this part of presolve can remove the optimum (github.com/google/or-tools/issues/5293).
-    solver.parameters.presolve_inclusion_work_limit = 0
+    if len(piece.sets):  # in 9.15 this can lose the optimum of linear models (github.com/google/or-tools/issues/5293)
+        solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model, Listener())
     if status == cp_model.INFEASIBLE:  # and presolve can remove all solutions (github.com/google/or-tools/issues/5274)
         solver.parameters.cp_model_presolve = False
