@@ -72,6 +72,7 @@ class Reduction:
         self.variables: Counter[str] = Counter()
         self.statistics: Counter[str] = Counter()
         self.records: dict[str, Record] = {}
+        self._failed_at: dict[str, int] = {}  # per technique: the volume of its last failure
         self._version, self._versions = 0, 1  # each rest has a number
         self._failed_on: dict[tuple[str, int], int] = {}  # by technique and rest: the work that it had
         short = np.count_nonzero(instance.nogoods.sizes < 2)
@@ -143,12 +144,15 @@ class Reduction:
     def _run_stage(self, stage: Stage) -> None:
         before, version, step_count, lower = self.rest, self._version, len(self.steps), self.lower
         results: list[tuple[Technique, Instance, int, Reduced]] = []
+        techniques = list(stage.techniques)
         for _ in range(stage.rounds):
             volume = self.rest.volume
-            for technique in stage.techniques:
+            for technique in techniques.copy():
                 given, steps = self.rest, len(self.steps)
                 if reduced := self._try(technique):
                     results.append((technique, given, steps, reduced))
+                if given.volume > SMALL_VOLUME and 0 <= 1 - self.rest.volume / given.volume < stage.least_gain:
+                    techniques.remove(technique)
             if self.rest.volume >= 0.99 * volume:
                 break
         if stage.keep_if and self.rest is not before and not self.finished:
@@ -170,12 +174,15 @@ class Reduction:
         attempt, budget = (technique.name, self._version), self._budget_for(technique, self.rest)
         if budget.work <= self._failed_on.get(attempt, -1):
             return None
+        failed_at = self._failed_at.get(technique.name, math.inf)
+        if technique.stubborn and self.rest.volume > max(SMALL_VOLUME, SHRUNK * failed_at):
+            return None
         if self._patience <= 0:
             self.paused = True
             return None
         reduced = self._timed(technique, budget)
         if reduced is None or reduced.rest is self.rest:
-            self._failed_on[attempt] = budget.work
+            self._failed_on[attempt], self._failed_at[technique.name] = budget.work, self.rest.volume
         if reduced is None:
             return None
         if not self.before_restating:

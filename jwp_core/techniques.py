@@ -23,6 +23,7 @@ class Technique(NamedTuple):
     work_per_volume: int = 30
     free_work: int = 1_000_000  # on top of that, so that small instances are never cut short
     fading: int = 1  # each run has this many times less work than the one before
+    stubborn: bool = False  # a failure stands until the rest has shrunk well, since small changes seldom help it
 
 
 class Stage(NamedTuple):
@@ -30,29 +31,36 @@ class Stage(NamedTuple):
 
     techniques: tuple[Technique, ...]
     rounds: int = 1  # at most; they end when one gains under 1 %
+    least_gain: float = 0  # a technique that removes a smaller share in a round sits out the later ones
     keep_if: str | None = None  # a function of the rest before and after, and a budget; else the stage is taken back
     most_runs: int = 12
 
 
-_PLACING = {"work_per_volume": 24, "free_work": 30_000_000}
+_PLACING = 24, 30_000_000  # work per volume, and free work
 
 JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
 GADGETS = Technique("gadgets", "counts.gadgets:replace_gadgets", None, "counts")
-ENCODINGS = Technique("encodings", "counts.encodings:replace_encodings", None, "counts", 12, 12_000_000, fading=5)
+ENCODINGS = Technique(
+    "encodings", "counts.encodings:replace_encodings", None, "counts", 12, 12_000_000, fading=5, stubborn=True
+)
 SUBSETS = Technique("subsets", "counts.subsets:replace_subsets", None, "counts")
-CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, **_PLACING)
+CROSS_FREE = Technique("cross-free", "exact.cross_free:solve_cross_free", "cross-free", None, *_PLACING)
 CUT = Technique("cut", "exact.cut:solve_by_cut", "cut", None, 200, 30_000_000)
 LONG_CUT = CUT._replace(work_per_volume=5000, free_work=1_000_000_000)  # long thin networks suit elimination better
 ROOF_DUALITY = Technique("roof-duality", "exact.roof:apply_roof_duality", "cut", "cut", 500, 30_000_000)
-FLOW_BOUND = Technique("branch", "exact.flow_bound:bound_by_flow", "branch", None, **_PLACING)
+FLOW_BOUND = Technique("branch", "exact.flow_bound:bound_by_flow", "branch", None, *_PLACING)
 PROPAGATION = Technique("propagation", "presolve.propagation:propagate", group="presolve")
 EQUIVALENCE = Technique("equivalence", "presolve.equivalence:merge_equivalent", group="presolve")
 SUBSUMPTION = Technique("subsumption", "presolve.subsumption:drop_subsumed", group="presolve")
 TABLE_MINIMA = Technique("table-minima", "presolve.minima:move_table_minima", None, "presolve")
 ROW_MINIMA = Technique("row-minima", "presolve.minima:move_row_minima", None, "presolve")
-ELIMINATION = Technique("elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000)
+ELIMINATION = Technique(
+    "elimination", "exact.elimination:solve_narrow", "elimination", None, 3000, 400_000_000, stubborn=True
+)
 SHORT_ELIMINATION = ELIMINATION._replace(work_per_volume=300, free_work=30_000_000)
-FRINGE = Technique("fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000)
+FRINGE = Technique(
+    "fringe", "exact.fringe:eliminate_fringe", "elimination", "elimination", 300, 10_000_000, stubborn=True
+)
 HARDENING = Technique("hardening", "presolve.hardening:harden", "presolve", "presolve", 10, 200_000)
 STRENGTHENING = Technique("strengthening", "presolve.strengthening:strengthen", "presolve", "presolve", 100)
 BLOCKED = Technique("blocked", "presolve.blocked:drop_blocked", "presolve", "presolve", 50)
@@ -80,6 +88,7 @@ SHRINKING = (
     Stage(
         (PROPAGATION, PROBING, EQUIVALENCE, STRENGTHENING, BLOCKED, DOMINANCE, RESOLUTION, VIVIFICATION),
         rounds=6,
+        least_gain=0.005,
         keep_if="presolve.resolution:has_not_swollen",
         most_runs=1,
     ),

@@ -10,12 +10,14 @@ from random import Random
 
 import numpy as np
 import pytest
+from pysat.card import CardEnc, EncType
 from pysat.solvers import Glucose3
 
 from commands import jwp, rc2_output, wcnf_text
 from jwp_core import Instance
 from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
+from jwp_core.reduction import Reduction
 from jwp_daemon import cli
 from jwp_daemon.settings import Settings
 from jwp_daemon.solving import handover
@@ -121,3 +123,14 @@ def test_a_rest_that_swells_is_made_again_without_counts(monkeypatch):
     monkeypatch.setattr(handover, "shrink_as_clauses", shrink)
     record = run_job(Job("a.wcnf", wcnf_text(circuit(4)), Settings(without=NO_EXACT_ROUTES), "preprocess"))
     assert 1 < read_problem(record.forwarded.rest, "rest.wcnf").term_count < 207
+
+
+def test_a_small_file_keeps_its_own_encodings_if_ours_are_no_smaller():
+    rng, top, clauses = Random(1), 60, [(1, [v]) for v in range(1, 61)]
+    for _ in range(8):
+        encoded = CardEnc.atmost(rng.sample(range(1, 61), 20), 4, top_id=top, encoding=EncType.totalizer)
+        top, clauses = encoded.nv, clauses + [(inf, clause) for clause in encoded.clauses]
+    clauses += [(2, [rng.choice([-v, v]) for v in rng.sample(range(1, 61), 4)]) for _ in range(2000)]
+    text = wcnf_text(clauses)
+    assert len(Reduction(Instance.from_clauses(clauses)).run().rest.sets) == 8
+    assert "encodings" not in run_job(Job("a.wcnf", text, Settings(), "preprocess")).report["techniques"]

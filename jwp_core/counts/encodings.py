@@ -23,6 +23,7 @@ from .proving import Effort, Prover
 from .stating import tally, with_counts
 
 ENOUGH = 0.995  # a guess that accounts for this share of the variables is the last
+RESERVE, HOPELESS_RESERVE = 0.25, 0.6  # of the work: no guess starts with less; the same if none has shown promise
 
 
 def replace_encodings(instance: Instance, budget: Budget) -> Reduced | None:
@@ -78,13 +79,14 @@ def _find(hard: HardPart, prover: Prover) -> list[Found]:
         if split.is_promising and (split.found or (split is first and len(splits) == 2)):
             split.search(Effort.LAVISH, prover.budget // 2)
         is_enough = (split.explained() | evident & split.is_input).mean() > ENOUGH
-        if is_enough or prover.work < prover.budget // 4:
+        is_hopeless = not any(split.is_promising or split.found for split in splits.values())
+        if is_enough or prover.work < prover.budget * (HOPELESS_RESERVE if is_hopeless else RESERVE):
             break
         if split.found and not was_learnt:  # what these counts count is likely what the others do
             learnt = costed | split.counted()
     if splits and not is_enough:  # the best guess gets the work that is left
         best = max(splits.values(), key=lambda split: (sum(len(x.nogoods) for x in split.found), split.is_promising))
-        best.search(Effort.LAVISH if best.is_promising else Effort.PATIENT, prover.work)
+        best.search(Effort.LAVISH if best.is_promising else Effort.PATIENT, prover.work // (6 if is_hopeless else 1))
     is_taken, disjoint = np.zeros(len(hard.nogoods), bool), []
     for some in sorted((some for split in splits.values() for some in split.found), key=lambda x: -len(x.nogoods)):
         if not is_taken[some.nogoods].any():

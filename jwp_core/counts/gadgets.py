@@ -18,7 +18,7 @@ import numpy as np
 from ..model import _graphs
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Array, Indexes, Mask, Ragged, ranks_within
+from ..model.ragged import Array, Indexes, Mask, Ragged, distinct, ranks_within
 from ..model.technique import Budget, Reduced
 from ..model.undo import Choices, shrink
 from . import _gadgets
@@ -95,12 +95,12 @@ def _find_gadgets(instance: Instance, inner: Array, banned: Array, outer: Array)
     """Per auxiliary point, its gadget. Boundaries are compared by hash: a wrong merge only fails the test."""
     labels, count = _graphs.connect(instance.variable_count, instance.variable_of, inner, [])
     group_of = labels[instance.variable_of]
-    keys = np.unique(group_of[banned].astype(np.int64) * instance.point_count + outer)
+    keys = distinct(group_of[banned].astype(np.int64) * instance.point_count + outer)
     mixed = ((keys % instance.point_count + 1).astype(np.uint64)) * np.uint64(0x9E3779B97F4A7C15)
     hashes = np.zeros(count, np.uint64)
     np.add.at(hashes, keys // instance.point_count, (mixed ^ (mixed >> 31)) * mixed)
-    distinct, gadget_of_group = np.unique(hashes, return_inverse=True)
-    return gadget_of_group[group_of].astype(np.int32), len(distinct)
+    kinds, gadget_of_group = np.unique(hashes, return_inverse=True)
+    return gadget_of_group[group_of].astype(np.int32), len(kinds)
 
 
 def _choices(instance: Instance, gone: Mask, lateness: Indexes) -> Choices:

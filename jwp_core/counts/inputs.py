@@ -8,7 +8,7 @@ import numpy as np
 
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Array, Mask, Ragged, mask_of
+from ..model.ragged import Array, Mask, Ragged, is_among, mask_of
 from ..presolve._presolve import uses_of
 from . import _blocks
 from .hard_part import HardPart
@@ -77,4 +77,4 @@ def _without_outputs(hard: HardPart, costed: Mask) -> Iterator[Mask]:
 def _alike(nogoods: Ragged, seeds: Mask, total: int) -> Mask:
     """The variables that occur as some seed does: as often, with the same signs, in nogoods of the same lengths."""
     colours: Array = _blocks.colours(nogoods, np.zeros(2 * total, np.uint64), 1).reshape(-1, 2).min(axis=1)
-    return np.isin(colours, colours[seeds])
+    return is_among(colours, colours[seeds])

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..model.costs import BAN
 from ..model.instance import Instance
-from ..model.ragged import Mask, Ragged
+from ..model.ragged import Mask, Ragged, is_among
 from .diagram import Count
 
 
@@ -43,7 +43,7 @@ def with_counts(instance: Instance, counts: list[Count], pairs: Mask, nogoods: M
     keys = {(count.points | 1).tobytes(): count for count in counts}
     heads = {(int(count.points[0]) | 1) << 32 | len(count.points) for count in counts}
     marks = (instance.nogoods.heads | 1).astype(np.int64) << 32 | instance.nogoods.sizes
-    for row in np.flatnonzero(nogoods & np.isin(marks, list(heads))).tolist():
+    for row in np.flatnonzero(nogoods & is_among(marks, np.array([-1, *heads]))).tolist():
         points = instance.nogoods[row]
         if (count := keys.get((points | 1).tobytes())) and len(set((points ^ count.points).tolist())) == 1:
             counts.append(Count(points, [0] * len(points) + [int(instance.weights[row])]))

@@ -7,7 +7,7 @@ import numpy as np
 from ..flow.laminar import InternalError, LaminarProblem, Optimum, Overload
 from ..model.components import Components
 from ..model.instance import Instance, empty_instance
-from ..model.ragged import Mask, run_heads
+from ..model.ragged import Mask, distinct
 from ..model.technique import Reduced, Share
 from ..model.undo import NO_CHOICES, Step, shrink
 from ..paper.intersection import run_engine
@@ -22,8 +22,7 @@ def intersect_on(problem: LaminarProblem, points: Mask, engine: str) -> Optimum 
     if points.all():
         return run_engine(problem, engine)
     origin = np.flatnonzero(points).astype(np.int32)
-    first = np.searchsorted(origin, problem.first).astype(np.int32)
-    first = first[run_heads(first)]
+    first = distinct(np.searchsorted(origin, problem.first)).astype(np.int32)
     outcome = run_engine(problem._replace(first=first, unary=problem.unary[origin], leaf=problem.leaf[origin]), engine)
     return outcome._replace(chosen=origin[outcome.chosen]) if isinstance(outcome, Optimum) else outcome
 

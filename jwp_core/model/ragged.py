@@ -32,6 +32,19 @@ def mask_of(indexes: Array, length: int) -> Mask:
     return mask
 
 
+def distinct(keys: Array) -> Array:
+    """As `np.unique`, which would load `numpy.ma`: that takes longer than a small solve."""
+    keys = np.sort(keys)
+    return keys[run_heads(keys)]
+
+
+def is_among(keys: Array, wanted: Array) -> Mask:
+    """As `np.isin`, for the same reason. Some key is wanted."""
+    wanted = distinct(wanted)
+    found: Mask = wanted[np.searchsorted(wanted[:-1], keys)] == keys
+    return found
+
+
 def run_heads(keys: Array) -> Mask:
     """Marks the first of each run of equal keys."""
     heads = np.ones(len(keys), bool)

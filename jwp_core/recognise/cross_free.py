@@ -87,6 +87,8 @@ def cover_by_cliques(
     instance: Instance, components: Components, work: int | None = None
 ) -> tuple[Ragged, Costs, Array]:
     """Cliques whose weights add up to the pair costs, and how many pairs each accounts for."""
+    if instance.pair_weights.min(initial=BAN) == BAN:  # hard cliques never nest
+        work = min(2**62 if work is None else work, WORK_PER_VOLUME // 2 * instance.volume + FREE_WORK // 10)
     budgets = work_budgets(instance, components, work)
     starts, points, weights, pair_counts = _cliques.cover_pairs(instance, components.of_point, budgets)
     return Ragged(starts, points), weights, pair_counts

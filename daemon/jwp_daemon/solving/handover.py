@@ -34,11 +34,12 @@ from .events import Bounded, Digested, Emit, Finished, Forwarded, Improved, Read
 from .findings import conclude, solved_parts
 from .jobs import Job
 from .judging import Verdict, judge
+from .patience import SMALL_VOLUME
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
 TAG_BYTES = 6
 WRITTEN_BYTES_PER_SECOND = 15_000_000
-MOST_GROWTH = 1.25
+MOST_GROWTH, WORTH_ENCODING_ANEW = 1.25, 0.7  # in literals
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
 
 
@@ -85,9 +86,11 @@ def _smallest_rest(instance: Instance, settings: Settings, seconds_left: Callabl
 
     def reduced(*without: str) -> Reduction:
         without += settings.without
-        reduction = Reduction(
+        return Reduction(
             instance, settings.engine, without=without, memory=settings.spare_bytes, seconds_left=seconds_left
         ).run()
+
+    def shrunk(reduction: Reduction) -> Reduction:
         if not reduction.finished and seconds_left() > 0:
             outcome = relax(reduction.rest).outcome
             if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
@@ -97,17 +100,21 @@ def _smallest_rest(instance: Instance, settings: Settings, seconds_left: Callabl
         shrink_as_clauses(reduction, settings.limits)
         return reduction
 
+    def literal_count(rest: Instance) -> int:
+        return rest.literal_count if rest.is_clausal else len(encode(rest, settings.limits).formula.clauses.items)
+
+    first, second = reduced(), None
     if not instance.is_clausal:
-        return reduced()
-    lower = 0
+        return shrunk(first)
     with suppress(InputError):  # too many clauses for the limits
-        first = reduced()
-        rest, lower = first.rest, first.lower
-        literals = rest.literal_count if rest.is_clausal else len(encode(rest, settings.limits).formula.clauses.items)
-        if first.finished or literals <= MOST_GROWTH * instance.literal_count:
+        # The file's own encodings often guide a solver better than ours, and a small file can afford to compare.
+        if len(first.rest.sets) and instance.volume <= SMALL_VOLUME and seconds_left() > 0:
+            second = reduced("counts", "fringe")
+        is_better = second is None or literal_count(first.rest) <= WORTH_ENCODING_ANEW * literal_count(second.rest)
+        if is_better and (shrunk(first).finished or literal_count(first.rest) <= MOST_GROWTH * instance.literal_count):
             return first
-    second = reduced("counts", "fringe")
-    second.lower = max(second.lower, lower)
+    second = shrunk(second or reduced("counts", "fringe"))
+    second.lower = max(second.lower, first.lower)
     return second
 
 
