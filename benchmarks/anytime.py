@@ -23,7 +23,7 @@ def anytime(options: Namespace, scratch: Path) -> None:
     known, scores = _best_known(options.folder), []
 
     def rows() -> Iterator[list[object]]:
-        for path in sorted(path for path in options.folder.rglob("*") if re.search(r"\.w(cnf|csp)", path.name)):
+        for path in sorted(path for path in options.folder.rglob("*") if re.search(r"\.(w?cnf|wcsp)", path.name)):
             cost, is_settled = _solve(path, scratch, options.limit, *DEFAULT_INSTALL, "--seed", str(options.seed))
             if is_settled:
                 continue

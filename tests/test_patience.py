@@ -21,7 +21,7 @@ from test_reduction import assert_equivalent
 # The command, with no patience at all, so that small files take the way of large ones.
 _IMPATIENT = """
 import jwp_daemon.solving.patience as patience
-patience.before_the_race = lambda _: 0
+patience.before_the_race = patience.before_back_ends = lambda _: 0
 from jwp_daemon.cli import run
 run()
 """

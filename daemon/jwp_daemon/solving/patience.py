@@ -19,6 +19,11 @@ def before_the_race(rest: Instance) -> float:
     return math.inf if rest.volume <= SMALL_VOLUME else max(SHORT_WAIT - load / 4, load / 10)
 
 
+def before_back_ends(rest: Instance) -> float:
+    """Ours are slower to start than a native solver, and would compete with the techniques for the cores."""
+    return max(before_the_race(rest), _load_seconds(rest) / 3)
+
+
 def before_rc2(rest: Instance) -> float:
     """It needs several times the load to get going, and the other racers do not wait for this."""
     return math.inf if rest.volume <= SMALL_VOLUME else max(2 * SHORT_WAIT, _load_seconds(rest))

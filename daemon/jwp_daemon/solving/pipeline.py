@@ -16,7 +16,7 @@ from ..system.files import read_source
 from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Surveyed, Warned
 from .findings import conclude, solved_parts
 from .jobs import Job
-from .patience import before_the_race
+from .patience import before_back_ends, before_the_race
 
 
 def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = lambda: False) -> Record:
@@ -70,7 +70,8 @@ def _solve(
     settings = job.settings
     reduction = Reduction(problem.instance(), settings.engine, without=settings.without, memory=settings.spare_bytes)
     solver_waits = settings.solver_cmd or "none" not in settings.backend
-    reduction.run(patience=before_the_race(reduction.rest) if solver_waits else math.inf)
+    patience = before_the_race if settings.solver_cmd else before_back_ends
+    reduction.run(patience=patience(reduction.rest) if solver_waits else math.inf)
     while True:
         emit(Reduced(dict(+reduction.statistics), reduction.account()))
         emit(Routed(solved_parts(reduction)))

@@ -136,16 +136,20 @@ class Race:
                 racer.reset()
 
     def _take_turns(self) -> None:
-        """A racer is started when its first turn comes. An external solver keeps a core to itself."""
+        """A racer is started when its first turn comes. An external solver keeps a core to itself.
+
+        So does the reducer where there are more, since it soon ends and may leave nothing to do.
+        """
         now = time.monotonic() - self._started
         ready = [racer for racer in self.racers if not racer.over and now >= racer.delay]
         if ready == self._ready and time.monotonic() < self._turn_ends:
             return
-        pausable = [racer.entrant for racer in ready if racer.name != EXTERNAL]
+        steady = (EXTERNAL, REDUCER) if self.cores > 1 else (EXTERNAL,)
+        pausable = [racer.entrant for racer in ready if racer.name not in steady]
         running, seconds = next_turn(pausable, max(1, self.cores - len(ready) + len(pausable)), now)
         self._ready, self._turn_ends = ready, time.monotonic() + seconds
         for racer in ready:
-            runs = racer.entrant in running or racer.name == EXTERNAL
+            runs = racer.entrant in running or racer.name in steady
             if runs and racer.child is None:
                 self._start(racer)
             else:

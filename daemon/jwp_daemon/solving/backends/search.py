@@ -27,7 +27,7 @@ from . import CLOSED, Claim, Screened, Task, Tell
 
 TURN, TURN_PER_VOLUME = 1_000_000, 4  # in steps, of which a million take a few milliseconds
 SCREENING_TURNS, LONE_TURNS = 4, 60  # with no back end, the search ends by itself
-SHRINK_AFTER = 300  # per entry of the piece, in a member's `due`
+SHRINK_AFTER = 100  # per entry of the piece, in a member's `due`
 WORTH_A_SECOND_COPY = 0.9  # of the variables
 
 
@@ -75,7 +75,7 @@ def portfolio(piece: Instance, settings: Settings, seed: int) -> Portfolio:
     members = [
         Member(lambda: weighting(piece)),
         Member(lambda: annealing(piece)),
-        Member(lambda: on_clauses(lambda rest: Repair(rest, seed), BAN), 2 if has_bans else 0.4, later),
+        Member(lambda: on_clauses(lambda rest: Repair(rest, seed), BAN), 4 if has_bans else 0.4, later),
         Member(lambda: on_clauses(weighting, fewer), 1, later),
         Member(lambda: on_clauses(annealing, fewer), 1, later),
     ]
