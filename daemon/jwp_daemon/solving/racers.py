@@ -106,7 +106,8 @@ def line_up(
     racers = []
     for rank, name in enumerate(ranked):
         width = 1 if name != "cpsat" else cores if cores <= 2 else 1 + spare - lanes
-        idle = 0.3 if width > 1 else 0.05 if rank else 0.2  # alone, a wide one would have had all cores
+        # Alone, a wide one would have had all cores. Beside it, the likeliest winner must not fall behind.
+        idle = (0.3 if width > 1 else 0.05) if rank else (0.8 if "cpsat" in ranked else 0.2)
         entrant = Entrant(1 if rank else 1.5, idle, True, width, credit=0 if rank else HEAD_START)
         racers.append(Racer(name, entrant, 0.1 * rank))
     # Starting a racer costs more than a back end that is already loaded needs for a tiny rest.
