@@ -60,8 +60,8 @@ def _solve(index: int, piece: Instance, task: Task, tell: Tell) -> None:
     solver.parameters.random_seed = task.settings.seed
     solver.parameters.catch_sigint_signal = False
     solver.parameters.absolute_gap_limit = 0
-    if len(piece.sets):  # in 9.15 this can lose the optimum of linear models (github.com/google/or-tools/issues/5293)
-        solver.parameters.presolve_inclusion_work_limit = 0
+    # In 9.15 this part of presolve can remove the optimum (github.com/google/or-tools/issues/5293).
+    solver.parameters.presolve_inclusion_work_limit = 0
     status = solver.solve(model, Listener())
     if status == cp_model.INFEASIBLE:  # and presolve can remove all solutions (github.com/google/or-tools/issues/5274)
         solver.parameters.cp_model_presolve = False
