@@ -19,7 +19,7 @@ def least_degree_order(nogoods, uses, last_array, int64_t room, int32_t widest):
     cdef const int64_t* use_starts = i64(uses.starts)
     cdef const int32_t* used = i32(uses.items)
     cdef const uint8_t* is_last = u8(last_array)
-    cdef int32_t v, u, w, turn = 0, total = len(last_array)
+    cdef int32_t v, u, w, side, turn = 0, total = len(last_array)
     # A list of neighbours that changes is written anew at the end.
     list_array, order_array = np.empty(room + 2 * <int64_t>total, np.int32), np.empty(total, np.int32)
     offer_array = np.empty((room + 2 * <int64_t>total) * sizeof(Offer), np.uint8)
@@ -59,7 +59,8 @@ def least_degree_order(nogoods, uses, last_array, int64_t room, int32_t widest):
                 work += 1 + degree[u] + degree[v]
                 if work > room:
                     return None, work
-                for w in (u, v):
+                for side in range(2):
+                    w = v if side else u
                     for i in range(begin[w], begin[w] + degree[w]):
                         if seen[lists[i]] != stamp:
                             seen[lists[i]], lists[end] = stamp, lists[i]

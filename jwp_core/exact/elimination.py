@@ -22,7 +22,7 @@ from .orders import Effort
 from .parts import share_of
 
 # Least degree may overshoot what the other rules then reach, so this is more than any table that gets made.
-ORDER_BITS = 40
+ORDER_BITS, OVERSHOOT = 40, 1.3
 ORDER_WORK_PER_VOLUME, FREE_ORDER_WORK = 200, 20_000_000
 # No model exists until the techniques end, so work of more than a few seconds is left to the race.
 LONG_WORK, LONG_WORK_PER_VOLUME = 3_000_000_000, 500
@@ -37,8 +37,8 @@ class Quote(NamedTuple):
     memory: Array
 
 
-def quote(instance: Instance, memory: int, *, bits: int = ORDER_BITS, restarts: int = 0) -> Quote:
-    effort = Effort(ORDER_WORK_PER_VOLUME * instance.volume + FREE_ORDER_WORK, bits, restarts)
+def quote(instance: Instance, memory: int, *, bits: int = ORDER_BITS, restarts: int = 0, useful: int = 64) -> Quote:
+    effort = Effort(ORDER_WORK_PER_VOLUME * instance.volume + FREE_ORDER_WORK, bits, restarts, useful)
     plans, total = list(find_plans(instance, effort)), find_components(instance).total
     best = Quote(plans, np.full(total, -1), np.full(total, np.inf), np.full(total, np.inf))
     for index, plan in enumerate(plans):
@@ -58,8 +58,9 @@ def least_width(instance: Instance, offer: Quote) -> int | None:
 
 
 def solve_narrow(instance: Instance, budget: Budget) -> Reduced | None:
-    offer = quote(instance, budget.memory)
     work = min(budget.work, max(LONG_WORK, LONG_WORK_PER_VOLUME * instance.volume))
+    useful = work.bit_length()
+    offer = quote(instance, budget.memory, bits=min(ORDER_BITS, int(OVERSHOOT * useful)), useful=useful)
     taken = (offer.memory <= budget.memory) & (offer.work <= work)
     if offer.work[taken].sum() > work:  # by shares, or each later run would spend as much again
         taken &= offer.work <= find_components(instance).volumes(instance) * (work / instance.volume)

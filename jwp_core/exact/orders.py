@@ -58,6 +58,7 @@ class Effort(NamedTuple):
     work: int  # for each rule
     bits: int  # of the largest table that is considered
     restarts: int = 0  # of least fill, with ties broken at random
+    useful_bits: int = 64  # least fill is the last rule, and slow on large tables, so it gives up past this size
 
 
 def graph_of(instance: Instance, groups: Ragged, sizes: Indexes, component_of: Indexes, work: int) -> Graph | None:
@@ -68,7 +69,8 @@ def graph_of(instance: Instance, groups: Ragged, sizes: Indexes, component_of: I
 
 def _greedy(graph: Graph, wanted: Mask, rule: int, effort: Effort, seed: int = 0) -> _orders.Greedy:
     weights = np.rint(ONE_BIT * np.log2(np.maximum(graph.sizes, 2))).astype(np.int32)
-    return _orders.Greedy(graph.neighbours, weights, wanted, rule, ONE_BIT * effort.bits, effort.work, seed)
+    bits = min(effort.bits, effort.useful_bits) if rule == FILL else effort.bits
+    return _orders.Greedy(graph.neighbours, weights, wanted, rule, ONE_BIT * bits, effort.work, seed)
 
 
 def _order_of(greedy: _orders.Greedy) -> Order:
