@@ -6,8 +6,8 @@
     the blocks, as one zlib stream
 
 The blocks are the instance's file, REST, two arrays that decode a model of REST, and the arrays of each undo
-step. "steps" gives each step's kind and the types of its arrays, which are little-endian. Version 1 has one kind
-of step, and "point_counts" in place of its first array.
+step. "steps" gives each step's kind and the types of its arrays, which are little-endian. The type "d4" is "i4"
+as the differences of neighbours. Version 1 has one kind of step, and "point_counts" in place of its first array.
 """
 
 from __future__ import annotations
@@ -33,6 +33,7 @@ from .wcnf import read_wcnf
 
 MAP_VERSION = 2
 _ARRAY_TYPES = ("u1", "u2", "i4", "u4", "i8", "u8")
+_SHORT_ARRAY = 16
 _REPORT_FIELDS = {
     "sha256": str,
     "lower_bound": object,
@@ -60,9 +61,9 @@ class Map(NamedTuple):
 
 
 def write_map(plan: Map) -> bytes:
-    stored = [step.arrays() for step in plan.steps]
-    arrays = [plan.encoding.literals.astype("i4"), plan.encoding.variable_of.astype("i4"), *chain(*stored)]
-    blocks = [plan.source, plan.rest, *(np.asarray(array, "<" + array.dtype.str[1:]).tobytes() for array in arrays)]
+    stored = [[_stored(array) for array in step.arrays()] for step in plan.steps]
+    decoding = [array.astype("<i4").tobytes() for array in (plan.encoding.literals, plan.encoding.variable_of)]
+    blocks = [plan.source, plan.rest, *decoding, *(block for _, block in chain(*stored))]
     header = {
         "name": plan.name,
         "format": plan.format,
@@ -71,12 +72,22 @@ def write_map(plan: Map) -> bytes:
         "report": plan.report,
         "offset": plan.encoding.offset,
         "bound": plan.bound,
-        "steps": [[kind_of(step), *(a.dtype.str[1:] for a in some)] for step, some in zip(plan.steps, stored)],
+        "steps": [[kind_of(step), *(kind for kind, _ in some)] for step, some in zip(plan.steps, stored)],
         "sizes": [len(block) for block in blocks],
     }
     packer = zlib.compressobj(1)
     body = b"".join([json.dumps(header).encode(), b"\n", *map(packer.compress, blocks), packer.flush()])
     return b"jwp-map %d\n%s\n%s" % (MAP_VERSION, hashlib.sha256(body).hexdigest().encode(), body)
+
+
+def _stored(array: Array) -> tuple[str, bytes]:
+    """Most long arrays count upwards, and their differences pack several times as fast and as small."""
+    kind = array.dtype.str[1:]
+    if kind == "i4" and array.ndim == 1 and len(array) > _SHORT_ARRAY:
+        differences = np.diff(array, prepend=np.int32(0))
+        if 2 * np.count_nonzero(differences == 1) > len(array):
+            return "d4", differences.astype("<i4").tobytes()
+    return kind, np.asarray(array, "<" + kind).tobytes()
 
 
 def read_map(data: bytes) -> Map:
@@ -116,6 +127,8 @@ def _parse(header: dict[str, Any], packed: bytes) -> Map:
     blocks = (unpacked[end - size : end] for end, size in zip(ends, sizes))
 
     def array(kind: str) -> Array:
+        if kind == "d4":
+            return np.cumsum(array("i4"), dtype=np.int32)
         _require(kind in _ARRAY_TYPES)
         return np.frombuffer(next(blocks), "<" + kind).astype(kind)
 
