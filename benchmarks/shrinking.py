@@ -16,6 +16,7 @@ from jwp_formats.errors import InputError, printable
 from measuring import Measurement, Subject, measure, print_table
 
 LEAST_RATIO = 0.01  # so that a file which is solved outright does not swamp the mean
+NOTABLY = 1.03
 
 
 class Trial(NamedTuple):
@@ -98,10 +99,14 @@ def rules(options: Namespace, scratch: Path) -> None:
     full = [bench.trial(subject) for subject in bench.subjects.values()]
 
     def rows() -> Iterator[list[object]]:
-        yield ["nothing", *bench.totals(full)]
+        yield ["nothing", *bench.totals(full), 0, 0]
         for without in [*names, ",".join(names)]:
             pairs = zip(bench.subjects.values(), full)
             trials = [bench.trial(one, "--without", without, solve=bool(best.rc2_seconds)) for one, best in pairs]
-            yield [without if without in names else "all of these", *bench.totals(trials)]
+            larger = sum(one.clauses > NOTABLY * best.clauses for one, best in zip(trials, full))
+            smaller = sum(NOTABLY * one.clauses < best.clauses for one, best in zip(trials, full))
+            yield [without if without in names else "all of these", *bench.totals(trials), larger, smaller]
 
-    print_table("Each rule switched off", ["Without", *_TOTALS], rows() if full else [])
+    print_table(
+        "Each rule switched off", ["Without", *_TOTALS, "Larger rests", "Smaller rests"], rows() if full else []
+    )

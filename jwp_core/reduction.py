@@ -36,7 +36,7 @@ class Record:
         self.did: Counter[str] = Counter()
 
 
-def _no_deadline() -> float:
+def no_deadline() -> float:
     return math.inf
 
 
@@ -51,14 +51,14 @@ class Reduction:
         without: Collection[str] = (),
         memory: int = DEFAULT_MEMORY,
         on_note: Callable[[str, Any, Sequence[Undo]], None] | None = None,
-        seconds_left: Callable[[], float] = _no_deadline,
+        seconds_left: Callable[[], float] = no_deadline,
     ) -> None:
         """`on_note` is told each topic and note of a technique, and the steps that led to the instance it saw.
         The topic `result` has the technique's route, that instance, and what it made of it.
 
         No technique starts once `seconds_left` gives 0 or less.
         """
-        self.without, self._on_note, self._seconds_left = frozenset(without), on_note, seconds_left
+        self.without, self.on_note, self.seconds_left = frozenset(without), on_note, seconds_left
         self.cut_short = self.paused = False
         self._patience = math.inf
         self.before_restating: Instance | None = None
@@ -168,7 +168,7 @@ class Reduction:
     def _try(self, technique: Technique) -> Reduced | None:
         if self.finished or {technique.name, technique.group} & self.without:
             return None
-        if self._seconds_left() <= 0:
+        if self.seconds_left() <= 0:
             self.cut_short = True
             return None
         attempt, budget = (technique.name, self._version), self._budget_for(technique, self.rest)
@@ -208,7 +208,7 @@ class Reduction:
     def _budget_for(self, technique: Technique, instance: Instance) -> Budget:
         work = technique.work_per_volume * instance.volume + technique.free_work
         work //= technique.fading ** self.records.get(technique.name, Record()).runs
-        return self._budget._replace(work=int(min(work, max(0, self._seconds_left()) * WORK_PER_SECOND)))
+        return self._budget._replace(work=int(min(work, max(0, self.seconds_left()) * WORK_PER_SECOND)))
 
     def _tally(self, results: list[tuple[Technique, Instance, int, Reduced]]) -> None:
         """Newest first, since what only prepares counts for the route that comes after it."""
@@ -228,6 +228,6 @@ class Reduction:
                 self.variables[name] += share.variables
         for technique, given, step_count, reduced in results:
             self.statistics.update(reduced.did)
-            if self._on_note:
+            if self.on_note:
                 for topic, note in [*reduced.notes.items(), ("result", (technique.route, given, reduced))]:
-                    self._on_note(topic, note, self.steps[:step_count])
+                    self.on_note(topic, note, self.steps[:step_count])

@@ -37,6 +37,7 @@ class Stage(NamedTuple):
 
 
 _PLACING = 24, 30_000_000  # work per volume, and free work
+_KEEPS_STRUCTURE = "recognise.relaxation:keeps_structure"
 
 JWP = Technique("jwp", "exact.jwp:solve_jwp", "jwp")
 GADGETS = Technique("gadgets", "counts.gadgets:replace_gadgets", None, "counts")
@@ -74,13 +75,20 @@ STAGES = (
     Stage((JWP, CROSS_FREE, GADGETS, ENCODINGS, SUBSETS, CROSS_FREE)),
     Stage((FLOW_BOUND,)),
     Stage((CUT,)),
-    Stage((PROPAGATION, EQUIVALENCE, SUBSUMPTION), rounds=4, keep_if="recognise.relaxation:keeps_structure"),
+    Stage((PROPAGATION, EQUIVALENCE, SUBSUMPTION), rounds=4, keep_if=_KEEPS_STRUCTURE),
     Stage((TABLE_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROW_MINIMA, JWP, CROSS_FREE), keep_if="presolve.minima:solved_something"),
     Stage((ROOF_DUALITY,)),
     Stage((ELIMINATION,)),
     Stage((LONG_CUT,)),
-    Stage((FRINGE,), keep_if="recognise.relaxation:keeps_structure"),
+    Stage((FRINGE,), keep_if=_KEEPS_STRUCTURE),
+)
+COUNTING = STAGES[:4]  # all that it takes to find counts, and to see whether they make a flow
+# A rest that leaves as clauses need not stay nearly a flow.
+FOR_CLAUSES = tuple(
+    stage._replace(keep_if=None) if stage.keep_if == _KEEPS_STRUCTURE else stage
+    for stage in STAGES
+    if FLOW_BOUND not in stage.techniques
 )
 # These destroy encodings, and serve solvers that take clauses. A caller runs them last, on the rest as clauses.
 SHRINKING = (

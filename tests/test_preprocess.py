@@ -4,26 +4,30 @@ import mmap
 import os
 import re
 import signal
-from itertools import product
+from itertools import combinations, product
 from math import inf
 from random import Random
 
 import numpy as np
 import pytest
 from pysat.card import CardEnc, EncType
+from pysat.examples.rc2 import RC2
+from pysat.formula import WCNF
 from pysat.solvers import Glucose3
 
 from commands import jwp, rc2_output, wcnf_text
+from encoders import ENCODERS, highest
 from jwp_core import Instance
 from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
 from jwp_core.reduction import Reduction
 from jwp_daemon import cli
 from jwp_daemon.settings import Settings
-from jwp_daemon.solving import handover
+from jwp_daemon.solving import handover, rests
 from jwp_daemon.solving.backends import Task, rc2
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.solving.pipeline import run_job
+from jwp_daemon.system import aside
 from jwp_formats.reader import read_problem
 from reference import random_model, rc2_optimum, values_of
 
@@ -103,10 +107,13 @@ def test_a_time_limit_that_has_passed_still_gives_a_rest(put, tmp_path):
     assert jwp("reconstruct", plan, "-", stdin=rc2_output(rest)).proved == rc2_optimum(clauses)
 
 
-@pytest.mark.parametrize("step", ["relax", "shrink_as_clauses"])
+@pytest.mark.parametrize("step", ["Reduction", "shrink_as_clauses"])
 def test_sigterm_gives_the_rest_as_it_is(put, tmp_path, monkeypatch, capsys, step):
-    clauses, rest, plan, original = circuit(3), tmp_path / "rest.wcnf", tmp_path / "map", getattr(handover, step)
-    monkeypatch.setattr(handover, step, lambda *given: os.kill(os.getpid(), signal.SIGTERM) or original(*given))
+    clauses, rest, plan, original = circuit(3), tmp_path / "rest.wcnf", tmp_path / "map", getattr(rests, step)
+    command = os.getpid()
+    monkeypatch.setattr(
+        rests, step, lambda *given, **more: os.kill(command, signal.SIGTERM) or original(*given, **more)
+    )
     words = ["preprocess", put("a.wcnf", wcnf_text(clauses)), "--without", "elimination", "-o", rest, "--map", plan]
     assert cli.main(list(map(str, words))) == 0 and capsys.readouterr().err.endswith("it stopped early\n")
     assert jwp("reconstruct", plan, "-", stdin=rc2_output(rest)).proved == rc2_optimum(clauses)
@@ -114,15 +121,57 @@ def test_sigterm_gives_the_rest_as_it_is(put, tmp_path, monkeypatch, capsys, ste
 
 def test_a_rest_that_swells_is_made_again_without_counts(monkeypatch):
     """The first rest stands in for counts that take more clauses than the file's own encodings did."""
-    swollen, original = normalise(Instance.from_clauses(circuit(5, gates=900))), handover.shrink_as_clauses
+    swollen, original = normalise(Instance.from_clauses(circuit(5, gates=900))), rests.shrink_as_clauses
 
     def shrink(reduction, limits):
         original(reduction, limits)
         reduction.rest = reduction.rest if "counts" in reduction.without else swollen
 
-    monkeypatch.setattr(handover, "shrink_as_clauses", shrink)
+    monkeypatch.setattr(rests, "shrink_as_clauses", shrink)
     record = run_job(Job("a.wcnf", wcnf_text(circuit(4)), Settings(without=NO_EXACT_ROUTES), "preprocess"))
     assert 1 < read_problem(record.forwarded.rest, "rest.wcnf").term_count < 207
+
+
+def matching_beside_a_circuit(pigeons, holes):
+    """The clauses, and the optimum if each pigeon may go without a hole at a cost of 1."""
+    clauses, top = circuit(6, gates=300), 312 + pigeons * holes
+    optimum = rc2_optimum(clauses) + max(0, pigeons - holes)
+    grid = np.arange(313, top + 1).reshape(pigeons, holes)
+    for line in [*grid.tolist(), *grid.T.tolist()]:
+        encoded = ENCODERS["totalizer"](line, 0, 1, top)
+        top, clauses = highest(encoded, top), clauses + [(inf, clause) for clause in encoded]
+    return clauses + [(1, row) for row in grid.tolist()], optimum
+
+
+def refuse_to_fork():
+    raise BlockingIOError
+
+
+@pytest.mark.parametrize("way", ["beside", "too large", "no fork", "the child dies"])
+def test_counts_that_make_a_flow_are_settled_however_the_search_runs(monkeypatch, way):
+    clauses, optimum = matching_beside_a_circuit(14, 12)
+    job = Job("a.wcnf", wcnf_text(clauses), Settings(without=("elimination",)), "preprocess")
+    usual = run_job(job).forwarded.rest
+    if way == "too large":
+        monkeypatch.setattr(rests, "LARGEST_BESIDE", 0)
+    elif way == "no fork":
+        monkeypatch.setattr(os, "fork", refuse_to_fork)
+    elif way == "the child dies":
+        monkeypatch.setattr(aside, "send", lambda *_: os._exit(1))
+    record = run_job(job)
+    assert record.forwarded.rest == usual and record.report["techniques"]["encodings"]["did"]["counts"] == 26
+    plan = handover.open_map(record.forwarded.map)
+    with RC2(WCNF(from_string=usual.decode())) as solver:
+        solver.compute()
+        assert plan.encoding.offset + solver.cost == optimum
+
+
+def test_the_flows_bound_is_reported_though_the_rest_is_shrunk_without_it():
+    clauses = [(inf, [-a, -b]) for a, b in combinations(range(1, 11), 2)] + [(1, [x]) for x in range(1, 11)]
+    clauses += [(1, triple) for triple in map(list, combinations(range(1, 8), 3))]
+    settings = Settings(without=("elimination", "presolve"))
+    report = run_job(Job("a.wcnf", wcnf_text(clauses), settings, "preprocess")).report
+    assert report["status"] == "forwarded" and 9 <= report["lower_bound"] <= rc2_optimum(clauses)
 
 
 def test_a_small_file_keeps_its_own_encodings_if_ours_are_no_smaller():

@@ -5,21 +5,18 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 import numpy as np
 
-from jwp_core.flow.laminar import InternalError, Optimum
+from jwp_core.flow.laminar import InternalError
 from jwp_core.model.components import find_components
-from jwp_core.model.instance import Instance, empty_instance
+from jwp_core.model.instance import empty_instance
 from jwp_core.model.normal import normalise
 from jwp_core.model.ragged import Array
 from jwp_core.model.undo import lift
-from jwp_core.recognise.relaxation import relax
 from jwp_core.reduction import Reduction
-from jwp_core.search.local_search import LocalSearch
 from jwp_formats.answers import read_answer
-from jwp_formats.encoding import encode, shrink_as_clauses, tagged
+from jwp_formats.encoding import encode, tagged
 from jwp_formats.errors import InputError
 from jwp_formats.limits import DEFAULT_LIMITS
 from jwp_formats.maps import Map, read_map, write_map
@@ -28,18 +25,17 @@ from jwp_formats.reader import read_problem
 from jwp_formats.unpack import unpack
 from jwp_formats.wcnf import Formula, write_wcnf
 
-from ..settings import Failure, Settings
+from ..settings import Failure
 from ..system.files import read_source
 from .events import Bounded, Digested, Emit, Finished, Forwarded, Improved, Read, Record, Reduced, Routed, Warned
 from .findings import conclude, solved_parts
 from .jobs import Job
 from .judging import Verdict, judge
-from .patience import SMALL_VOLUME
+from .rests import Rests
 
 CHALLENGE_WORK, CHALLENGE_WORK_PER_VOLUME, CHALLENGE_CONFLICTS = 20_000_000, 20, 20_000
 TAG_BYTES = 6
 WRITTEN_BYTES_PER_SECOND = 15_000_000
-MOST_GROWTH, WORTH_ENCODING_ANEW = 1.25, 0.7  # in literals
 _MISFIT = "the map does not fit its own instance; run jwp preprocess again"
 
 
@@ -54,7 +50,7 @@ def hand_over(
 ) -> Finished:
     """The status is `forwarded` unless nothing is left to solve. `record` follows what is emitted."""
     settings, ending, instance = job.settings, Finished("forwarded"), problem.instance()
-    reduction = _smallest_rest(instance, settings, seconds_left)
+    reduction = Rests(instance, settings, seconds_left).smallest()
     emit(Reduced(dict(+reduction.statistics), reduction.account()))
     if reduction.finished:
         emit(Routed(solved_parts(reduction)))
@@ -79,43 +75,6 @@ def hand_over(
     )
     emit(Forwarded(text, write_map(plan), _summary(problem, reduction, encoding.formula, ending)))
     return ending
-
-
-def _smallest_rest(instance: Instance, settings: Settings, seconds_left: Callable[[], float]) -> Reduction:
-    """Counts and tables can take more clauses than the file spent on them. Then it starts again without."""
-
-    def reduced(*without: str) -> Reduction:
-        without += settings.without
-        return Reduction(
-            instance, settings.engine, without=without, memory=settings.spare_bytes, seconds_left=seconds_left
-        ).run()
-
-    def shrunk(reduction: Reduction) -> Reduction:
-        if not reduction.finished and seconds_left() > 0:
-            outcome = relax(reduction.rest).outcome
-            if isinstance(outcome, Optimum) and outcome.cost < reduction.rest.bound:
-                reduction.lower = max(outcome.cost, reduction.lower)
-            else:
-                reduction.refute(None if isinstance(outcome, Optimum) else outcome)
-        shrink_as_clauses(reduction, settings.limits)
-        return reduction
-
-    def literal_count(rest: Instance) -> int:
-        return rest.literal_count if rest.is_clausal else len(encode(rest, settings.limits).formula.clauses.items)
-
-    first, second = reduced(), None
-    if not instance.is_clausal:
-        return shrunk(first)
-    with suppress(InputError):  # too many clauses for the limits
-        # The file's own encodings often guide a solver better than ours, and a small file can afford to compare.
-        if len(first.rest.sets) and instance.volume <= SMALL_VOLUME and seconds_left() > 0:
-            second = reduced("counts", "fringe")
-        is_better = second is None or literal_count(first.rest) <= WORTH_ENCODING_ANEW * literal_count(second.rest)
-        if is_better and (shrunk(first).finished or literal_count(first.rest) <= MOST_GROWTH * instance.literal_count):
-            return first
-    second = shrunk(second or reduced("counts", "fringe"))
-    second.lower = max(second.lower, first.lower)
-    return second
 
 
 def _summary(problem: Problem, reduction: Reduction, rest: Formula, ending: Finished) -> str:
@@ -226,6 +185,8 @@ def _challenged(verdict: Verdict, plan: Map) -> Verdict:
 
 
 def _short_search(formula: Formula, start: Array | None) -> Array | None:
+    from jwp_core.search.local_search import LocalSearch
+
     if start is None:
         from .backends.sat import satisfy
 
