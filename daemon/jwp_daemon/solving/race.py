@@ -8,7 +8,9 @@ from typing import TYPE_CHECKING
 
 from jwp_core.model.components import split_into_pieces
 from jwp_core.model.costs import BAN
+from jwp_core.model.instance import Instance
 from jwp_core.reduction import Reduction
+from jwp_core.search.tree import MOST_POINTS
 from jwp_formats.problem import Problem
 
 from ..settings import Failure, installed_backends
@@ -41,6 +43,10 @@ FAIR_PART = 0.2
 ORPHAN_SECONDS = 1.0  # for what the racers started to follow them
 
 
+def _is_small(piece: Instance) -> bool:
+    return not len(piece.sets) and piece.point_count <= MOST_POINTS
+
+
 class Race:
     def __init__(self, job: Job, problem: Problem, reduction: Reduction, emit: Emit) -> None:
         self.job, self.problem, self.reduction, self.emit = job, problem, reduction, emit
@@ -51,7 +57,9 @@ class Race:
         board, self.cores = self.board, job.settings.cores or core_count()
         self.task = Task(instances, board.states, job.settings, job.scratch, not self.backends, board.incumbents)
         self.task = self.task._replace(paused=reduction if reduction.paused else None)
-        self.racers = line_up(self.backends, rest, self.cores, job.settings.without, reduction.paused)
+        # Whoever names the solver gets that one.
+        small = "auto" in job.settings.backend and EXTERNAL not in self.backends and any(map(_is_small, instances))
+        self.racers = line_up(self.backends, rest, self.cores, job.settings.without, reduction.paused, small)
         self._started = self._turn_ends = time.monotonic()
         self._ready: list[Racer] = []
         self.failures: list[str] = []  # they make an error, unless somebody finds a model

@@ -19,7 +19,7 @@ from .backends import GaveUp, MisreadError, Task
 from .schedule import Entrant
 
 BRANCH, SEARCH, SAT, EXTERNAL, ELIMINATION = "branch", "search", "sat", "external", "elimination"
-REDUCER = "reducer"
+REDUCER, EXHAUSTION = "reducer", "exhaustion"
 TINY_VOLUME = 1000
 HEAD_START = 0.15  # seconds of a core
 LANE_DELAY, MOST_LANES = 0.3, 16  # further racers of one name cost a small job nothing
@@ -90,9 +90,17 @@ def cause_of(error: Exception) -> str:
 
 
 def line_up(
-    backends: list[str], rest: Instance, cores: int, without: Collection[str] = (), paused: bool = False
+    backends: list[str],
+    rest: Instance,
+    cores: int,
+    without: Collection[str] = (),
+    paused: bool = False,
+    small: bool = False,
 ) -> list[Racer]:
-    """The likeliest winner among the back ends gets a head start, and the first claim on spare time."""
+    """The likeliest winner among the back ends gets a head start, and the first claim on spare time.
+
+    `small` says that some piece may suit a depth-first search.
+    """
     soft_pairs = int((rest.pair_weights != BAN).sum())
     if not rest.is_boolean:
         order = ["toulbar2", "cpsat", "rc2"]
@@ -115,6 +123,7 @@ def line_up(
     own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without)
     own += [Racer(SEARCH, Entrant(1.5, 1, goes_stale=True), delay)]
     late = [Racer(ELIMINATION, Entrant(1, 1), 0.1 * bool(backends))] * (ELIMINATION not in without)
+    late += [Racer(EXHAUSTION, Entrant(2, 2), 0.1)] * (small and BRANCH not in without)
     late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
     names = [SEARCH, "rc2" if "rc2" in ranked else SEARCH, *[SEARCH] * lanes][:lanes]
     late += [Racer(name, Entrant(1, 0.3), LANE_DELAY, names[: k + 1].count(name)) for k, name in enumerate(names)]

@@ -15,7 +15,8 @@ from jwp_core.model.ragged import Array
 
 from .backends import CLOSED, FEASIBLE, OPEN, Claim, Incumbents
 
-_ROUTES: dict[str | None, str] = {"branch": "branch", "search": "branch", "elimination": "elimination"}
+_ROUTES: dict[str | None, str] = dict.fromkeys(("branch", "search", "exhaustion"), "branch")
+_ROUTES["elimination"] = "elimination"
 
 
 class Scoreboard:
