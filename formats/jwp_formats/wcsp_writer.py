@@ -56,6 +56,13 @@ def write_wcsp(instance: Instance, bound: int) -> bytes:
     return "\n".join([header, " ".join(map(str, sizes)), *functions, ""]).encode()
 
 
+def distinct_rows(rows: Array) -> Array:
+    """Many times as fast as `numpy.unique`."""
+    order, starts = _runs_of_equal_rows(rows)
+    distinct: Array = rows[order[starts[:-1]]]
+    return distinct
+
+
 def _runs_of_equal_rows(rows: Array) -> tuple[Array, Array]:
     """An order that sorts the rows, and where each run of equal ones starts and the last ends."""
     keys = rows.astype(np.min_scalar_type(rows.max()))  # NumPy sorts narrow keys by radix

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from libc.string cimport memcpy
+from libc.string cimport memcmp, memcpy
 
 from jwp_core.model._kernel cimport *
 
@@ -25,9 +25,11 @@ def join(int32_t count, variable_of_array, pairs_array, groups, int64_t work):
     cdef int32_t* seen = NULL
     cdef int32_t* links = NULL  # a neighbour, or the complement of a group
     cdef int32_t v, u
+    cdef uint8_t* is_repeat = <uint8_t*>scratch(arena, group_count, 1)  # as the tuples of a table are
     for k in range(group_count):
-        size = group_starts[k + 1] - group_starts[k]
-        work -= size * size
+        i, size = group_starts[k], group_starts[k + 1] - group_starts[k]
+        is_repeat[k] = k and i - group_starts[k - 1] == size and not memcmp(members + i, members + i - size, 4 * size)
+        work -= size if is_repeat[k] else size * size
     if work < 0:
         return None
     for _ in range(2):  # count, then fill
@@ -43,6 +45,8 @@ def join(int32_t count, variable_of_array, pairs_array, groups, int64_t work):
         if not links:
             memcpy(most, ends, 8 * <size_t>count)
         for k in range(group_count):
+            if is_repeat[k]:
+                continue
             for i in range(group_starts[k], group_starts[k + 1]):
                 v = members[i]
                 if links:

@@ -123,7 +123,7 @@ def line_up(
     own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without)
     own += [Racer(SEARCH, Entrant(1.5, 1, goes_stale=True), delay)]
     late = [Racer(ELIMINATION, Entrant(1, 1), 0.1 * bool(backends))] * (ELIMINATION not in without)
-    late += [Racer(EXHAUSTION, Entrant(2, 2), 0.1)] * (small and BRANCH not in without)
+    late += [Racer(EXHAUSTION, Entrant(5, 5), 0.1)] * (small and BRANCH not in without)
     late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
     names = [SEARCH, "rc2" if "rc2" in ranked else SEARCH, *[SEARCH] * lanes][:lanes]
     late += [Racer(name, Entrant(1, 0.3), LANE_DELAY, names[: k + 1].count(name)) for k, name in enumerate(names)]

@@ -18,7 +18,7 @@ import pytoulbar2.pytb2  # the package alone hides a failure to load its library
 
 from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
-from jwp_formats.wcsp_writer import write_wcsp
+from jwp_formats.wcsp_writer import distinct_rows, write_wcsp
 
 from ...settings import Settings
 from ...system.processes import Child, describe_exit
@@ -49,7 +49,7 @@ def _table_bytes(piece: Instance) -> float:
     triples = piece.nogoods.take(piece.nogoods.sizes == 3).items.reshape(-1, 3)
     if 8 * float(piece.sizes.max()) ** 3 * (len(triples) + len(piece.pairs)) < 2**24 or piece.is_boolean:
         return 0
-    scopes = (np.unique(piece.variable_of[points], axis=0) for points in (piece.pairs, triples))
+    scopes = (distinct_rows(piece.variable_of[points]) for points in (piece.pairs, triples) if len(points))
     return 8 * sum(float(piece.sizes[some].prod(axis=1, dtype=float).sum()) for some in scopes)
 
 
