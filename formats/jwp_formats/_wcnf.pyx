@@ -5,17 +5,16 @@ import sys
 import numpy as np
 
 from cpython.bytes cimport PyBytes_FromStringAndSize
-from libc.string cimport memcmp, memcpy
 
 from jwp_core.model._kernel cimport *
+from jwp_core.model._threads cimport *
 
+from jwp_formats._lines cimport *
 from jwp_formats._text cimport *
 
+from jwp_core.model.threads import is_worth_two
 from jwp_formats.errors import InputError, quoted
 from jwp_formats.numbers import whole_number
-
-cdef extern from *:
-    int lowest_bit "__builtin_ctzll"(uint64_t word)
 
 EMPTY_CLAUSE = "an empty clause shares its line with others (are the variables numbered from 0?)"
 
@@ -69,47 +68,6 @@ cdef object grown(array, int64_t length):
     return larger
 
 
-cdef struct Plain:
-    const unsigned char* text
-    int64_t at, last  # no number is begun past `last`
-    int32_t* literals
-    int64_t used
-    uint64_t highest
-
-
-cdef inline uint64_t short_number(Plain* plain) noexcept:
-    """Of one to seven digits and a blank, all at once. BAN for anything else."""
-    cdef uint64_t word
-    memcpy(&word, plain.text + plain.at, 8)
-    word ^= 0x3030303030303030ULL
-    cdef int digits = lowest_bit((word | (word + 0x0606060606060606ULL)) & 0xF0F0F0F0F0F0F0F0ULL | 1ULL << 63) >> 3
-    if not digits or plain.text[plain.at + digits] != 32:
-        return BAN
-    plain.at += digits + 1
-    word = ((word << (64 - 8 * digits)) * 2561 >> 8) & 0x00FF00FF00FF00FFULL
-    word = (word * 6553601 >> 16) & 0x0000FFFF0000FFFFULL
-    return word * 42949672960001ULL >> 32
-
-
-cdef inline bint plain_literals(Plain* plain, int64_t room) noexcept:
-    """Reads to the end of a line as programs write it, if no variable is higher than all before."""
-    cdef uint64_t value
-    cdef int negative
-    cdef int64_t first = plain.used
-    while plain.at < plain.last and plain.used < room:
-        if plain.text[plain.at] == c"0":
-            plain.at += 2 + (plain.text[plain.at + 1] == 13)
-            return plain.text[plain.at - 1] == 10 and plain.used > first
-        negative = plain.text[plain.at] == c"-"
-        plain.at += negative
-        value = short_number(plain)
-        if value - 1 >= plain.highest:
-            return False
-        plain.literals[plain.used] = (<int32_t>value ^ -negative) + negative
-        plain.used += 1
-    return False
-
-
 cdef class Scan:
     """Reads clauses from a position to the end, or to a `%` mark. An unfinished clause is kept, and told."""
 
@@ -136,32 +94,30 @@ cdef class Scan:
         cdef bint negative, is_weight, hard
         cdef int64_t last_sign = max(data.rfind(b"="), data.rfind(b"<"), data.rfind(b">"))  # mostly in a title
         cdef bytes top_bytes = b"%d " % top if top and top < 10 ** <object>most_digits else b"h "
-        cdef const char* top_text = top_bytes
-        cdef int64_t top_size = len(top_bytes)
-        cdef Plain plain = Plain(text, 0, len(data) - top_size - 9, NULL, 0, 0)
-        cdef bint is_quick = sys.byteorder == "little" and most_digits >= 7
+        cdef int64_t last = len(data) - len(top_bytes) - 9
+        cdef bint is_quick = sys.byteorder == "little" and most_digits >= 7, may_split = is_worth_two(len(data) // 16)
+        cdef Lines plain
+        plain.text, plain.weighted, plain.most_variables = text, weighted, most_variables
+        plain.top, plain.top_text, plain.top_size = short_top, top_bytes, len(top_bytes)
         starts[0], self.constraints = 0, []
         while True:
             while is_space(text[at]):
                 line += ends_line(text + at)
                 at += 1
             # Whole lines in the usual form go quickly. Any other is read again, token by token.
-            plain.literals, plain.highest = literals, self.highest
-            while is_quick and not open_line and token_line != line and last_sign < at < plain.last:
-                plain.at, plain.used, value = at, used, 1
-                if weighted and text[at] == c"h" and text[at + 1] == 32:
-                    plain.at, value = at + 2, BAN
-                elif weighted and text[at] == top_text[0] and memcmp(text + at, top_text, top_size) == 0:
-                    plain.at, value = at + top_size, BAN
-                elif weighted:
-                    value = short_number(&plain)
-                    if value >= short_top or soft_total >= <int128>(BAN - value):
-                        break
-                if count == clause_room or not plain_literals(&plain, literal_room):
-                    break
-                soft_total += value * (weighted and value != BAN)
-                at, used, weights[count], starts[count + 1] = plain.at, plain.used, value, plain.used
-                count, token_line, closed_line, line = count + 1, line, line, line + 1
+            if is_quick and not open_line and token_line != line and last_sign < at < last:
+                plain.at, plain.count, plain.used = at, count, used
+                plain.highest, plain.soft_total = self.highest, soft_total
+                plain.starts, plain.weights, plain.literals = starts, weights, literals
+                plain.last, plain.clause_room, plain.literal_room = last, clause_room, literal_room
+                read_lines(&plain, may_split)
+                if plain.count > count:
+                    if plain.highest > <uint64_t>self.highest:
+                        self.highest, self.highest_line = plain.highest, line + plain.highest_clause - count
+                    line += plain.count - count
+                    at, count, used, soft_total = plain.at, plain.count, plain.used, plain.soft_total
+                    token_line = closed_line = line - 1
+                    may_split = False
             if is_space(text[at]):
                 continue
             begin, negative, value = at, text[at] == c"-", 0
@@ -256,35 +212,59 @@ def _unusual_token(bytes token, bint is_weight, int64_t open_line, int64_t line,
     return whole_number(token, "a weight" if is_weight else "a literal", line, limits)
 
 
+cdef struct Stretch:
+    const int64_t* starts
+    const int32_t* literals
+    const uint64_t* weights
+    const uint8_t* truth
+    int32_t* points
+    int64_t begin, end, broken
+    int128 total
+
+
+cdef void* name_points(void* given) noexcept nogil:
+    cdef Stretch some = (<Stretch*>given)[0]
+    cdef int64_t i
+    for i in range(some.begin, some.end):
+        some.points[i] = 2 * magnitude(some.literals[i]) - 2 + (some.literals[i] < 0)
+    return NULL
+
+
 def falsifying_points(literal_array):
     """For each literal, the point that makes it false."""
-    point_array = np.empty(len(literal_array), np.int32)
-    cdef const int32_t* literals = i32(literal_array)
-    cdef int32_t* points = i32(point_array)
-    cdef int64_t i
-    for i in range(<int64_t>len(literal_array)):
-        points[i] = 2 * magnitude(literals[i]) - 2 + (literals[i] < 0)
+    cdef int64_t total = len(literal_array)
+    point_array = np.empty(total, np.int32)
+    cdef Stretch first = Stretch(NULL, i32(literal_array), NULL, NULL, i32(point_array), 0, total, -1, 0)
+    cdef Stretch second = first
+    first.end = second.begin = total // 2
+    in_halves(name_points, &first, &second, is_worth_two(total))
     return point_array
 
 
-def falsified_weight(clauses, weight_array, truth_array):
-    """The weight of the false soft clauses, and the index of the first false hard one, or -1."""
-    cdef const int64_t* starts = i64(clauses.starts)
-    cdef const int32_t* literals = i32(clauses.items)
-    cdef const uint64_t* weights = u64(weight_array)
-    cdef const uint8_t* truth = u8(truth_array)
+cdef void* weigh(void* given) noexcept nogil:
+    cdef Stretch some = (<Stretch*>given)[0]
     cdef int64_t clause, i
-    cdef int128 total = 0
     cdef bint holds
-    for clause in range(<int64_t>len(weight_array)):
+    for clause in range(some.begin, some.end):
         holds = False
-        for i in range(starts[clause], starts[clause + 1]):
-            holds |= truth[magnitude(literals[i]) - 1] == (literals[i] > 0)
-        if not holds:
-            if weights[clause] == BAN:
-                return to_python(total), clause
-            total += weights[clause]
-    return to_python(total), -1
+        for i in range(some.starts[clause], some.starts[clause + 1]):
+            holds |= some.truth[magnitude(some.literals[i]) - 1] == (some.literals[i] > 0)
+        if (some.weights[clause] == BAN) > holds:
+            some.broken = clause
+            break
+        some.total += some.weights[clause] * (not holds)
+    (<Stretch*>given)[0] = some
+    return NULL
+
+
+def falsified_weight(clauses, weights, truth):
+    """The weight of the false soft clauses, and the index of the first false hard one, or -1."""
+    cdef int64_t total = len(weights)
+    cdef Stretch first, second
+    first = second = Stretch(i64(clauses.starts), i32(clauses.items), u64(weights), u8(truth), NULL, 0, total, -1, 0)
+    first.end = second.begin = total // 2
+    in_halves(weigh, &first, &second, is_worth_two(total))
+    return to_python(first.total + second.total), first.broken if first.broken >= 0 else second.broken
 
 
 def clause_lines(clauses, weight_array, bytes hard_mark):

@@ -16,7 +16,7 @@ cdef extern from *:
     """
     #define jwp_prefetch(address) do { __builtin_prefetch(address); __asm__ volatile(""); } while (0)
     """
-    void prefetch "jwp_prefetch"(const void* address)
+    void prefetch "jwp_prefetch"(const void* address) nogil
 
 
 cdef inline void* address(object array, Py_ssize_t itemsize) except? NULL:
@@ -63,12 +63,12 @@ cdef inline int32_t* filled(list arena, int64_t count, int32_t value) except NUL
     return items
 
 
-cdef inline int32_t magnitude(int32_t value) noexcept:
+cdef inline int32_t magnitude(int32_t value) noexcept nogil:
     """The built-in `abs` would go through a Python object."""
     return -value if value < 0 else value
 
 
-cdef inline uint64_t capped_sum(uint64_t a, uint64_t b) noexcept:
+cdef inline uint64_t capped_sum(uint64_t a, uint64_t b) noexcept nogil:
     return BAN if a + b < a else a + b
 
 

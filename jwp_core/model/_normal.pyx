@@ -18,10 +18,6 @@ cdef inline int64_t clean(
     """Writes the mapped, sorted, distinct points. Returns their number, or -1 if they are never all chosen."""
     cdef int64_t i, kept = 0, distinct = 1
     cdef int32_t point
-    if size == 2 and image == variable_of == NULL and source[0] ^ source[1] > 1:  # the commonest case, at once
-        point = source[0] if source[0] < source[1] else source[1]
-        out[0], out[1] = point, source[0] ^ source[1] ^ point
-        return 2
     for i in range(size):
         point = image[source[i]] if image else source[i]
         if point == NEVER:
@@ -51,7 +47,7 @@ def sort_terms(instance, image_array, variable_array, unary_array):
 
     `image_array` None is the identity; `variable_array` None says that every variable has two values.
     Adds to `unary_array`. Returns the constant, the pairs and their weights, and the longer nogoods
-    as starts, points and weights.
+    as starts, points and weights. If both are None, it leaves the plain nogoods to `merge_pairs`.
     """
     cdef int64_t pair_count = len(instance.pairs), total = pair_count + len(instance.nogoods)
     cdef const int32_t* image = NULL if image_array is None else i32(image_array)
@@ -74,6 +70,7 @@ def sort_terms(instance, image_array, variable_array, unary_array):
     cdef int64_t i, row, size, pairs_out = 0, long_out = 0
     cdef uint64_t weight, constant = 0
     cdef int32_t* out = points
+    cdef const int32_t* source
     for i in range(total):
         row = i - pair_count
         if 0 <= row and i + 32 < total and old_starts[row + 33] == old_starts[row + 32] + 1 and image == NULL:
@@ -82,7 +79,10 @@ def sort_terms(instance, image_array, variable_array, unary_array):
             weight, size = old_pair_weights[i], clean(old_pairs + 2 * i, 2, image, variable_of, out)
         else:
             weight = old_weights[row]
-            size = clean(old_points + old_starts[row], old_starts[row + 1] - old_starts[row], image, variable_of, out)
+            source, size = old_points + old_starts[row], old_starts[row + 1] - old_starts[row]
+            if size == 2 and image == variable_of == NULL and source[0] ^ source[1] > 1:
+                continue
+            size = clean(source, size, image, variable_of, out)
         if size < 0 or weight == 0:
             continue
         if size == 2:
@@ -101,47 +101,6 @@ def sort_terms(instance, image_array, variable_array, unary_array):
         constant, pair_array[:pairs_out], pair_weight_array[:pairs_out],
         start_array[: long_out + 1], point_array[: starts[long_out]], weight_array[:long_out],
     )
-
-
-cdef struct Half:
-    uint64_t weight
-    int32_t low, high
-
-
-def merge_pairs(pair_array, weight_array, int32_t point_count):
-    """In place: groups the pairs by their lower point and sums the repeats. Returns how many remain."""
-    cdef list arena = []
-    cdef int64_t i, place, total = len(weight_array), kept = 0
-    cdef int32_t* pairs = i32(pair_array)
-    cdef uint64_t* weights = u64(weight_array)
-    cdef int32_t* cursor = filled(arena, point_count + 1, 0)
-    cdef Half* grouped = <Half*>scratch(arena, total, sizeof(Half))
-    cdef int32_t point
-    for i in range(total):
-        prefetch(cursor + pairs[2 * min(i + 32, total - 1)])
-        cursor[pairs[2 * i] + 1] += 1
-    for point in range(point_count):
-        cursor[point + 1] += cursor[point]
-    for i in range(total):
-        if i + 32 < total:
-            prefetch(cursor + pairs[2 * (i + 32)])
-            prefetch(grouped + cursor[pairs[2 * (i + 16)]])
-        grouped[cursor[pairs[2 * i]]] = Half(weights[i], pairs[2 * i], pairs[2 * i + 1])
-        cursor[pairs[2 * i]] += 1
-    cdef int32_t* last_pair = filled(arena, point_count, -1)
-    cdef int64_t group_start = 0
-    for i in range(total):
-        prefetch(last_pair + grouped[min(i + 32, total)].high)
-        if i and grouped[i].low != grouped[i - 1].low:
-            group_start = kept
-        place = last_pair[grouped[i].high]
-        if place >= group_start:
-            weights[place] = capped_sum(weights[place], grouped[i].weight)
-        else:
-            pairs[2 * kept], pairs[2 * kept + 1], weights[kept] = grouped[i].low, grouped[i].high, grouped[i].weight
-            last_pair[grouped[i].high] = kept
-            kept += 1
-    return kept
 
 
 def merge_nogoods(start_array, point_array, weight_array):

@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from . import _normal
+from . import _normal, _pairs
 from .costs import BAN, Costs, ban_from, capped_add, exact_sum
 from .instance import Instance, empty_instance
 from .ragged import Indexes, Ragged, ranks_within
@@ -36,7 +36,8 @@ def normalise(instance: Instance, image: Indexes | None = None, first: Indexes |
         constant += exact_sum(instance.unary[image == ALWAYS])
     variable_of = None if result.is_boolean else result.variable_of
     paid, pairs, pair_weights, starts, points, weights = _normal.sort_terms(instance, image, variable_of, unary)
-    pair_count = _normal.merge_pairs(pairs, pair_weights, len(unary))
+    left = instance.nogoods if image is None and variable_of is None else Ragged.of()
+    pairs, pair_weights = _pairs.merge_pairs(pairs, pair_weights, left, instance.weights, len(unary))
     nogood_count = _normal.merge_nogoods(starts, points, weights)
     sets, tables = instance.sets, instance.tables
     if len(sets):
@@ -46,8 +47,8 @@ def normalise(instance: Instance, image: Indexes | None = None, first: Indexes |
     return Instance(
         first,
         ban_from(unary, bound),
-        pairs[:pair_count],
-        ban_from(pair_weights[:pair_count], bound),
+        pairs,
+        ban_from(pair_weights, bound),
         Ragged(starts[: nogood_count + 1], points[: starts[nogood_count]]),
         ban_from(weights[:nogood_count], bound),
         sets,

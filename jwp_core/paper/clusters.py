@@ -40,9 +40,15 @@ class Clusters(NamedTuple):
 
     def keep(self, kept: Mask) -> Clusters:
         """Whole trees only."""
-        if kept.all():
-            return self
-        renamed = np.append(np.where(kept, np.cumsum(kept) - 1, -1), -1).astype(np.int32)
+        return self if kept.all() else self._take(np.flatnonzero(kept))
+
+    def tree_by_tree(self) -> Clusters:
+        """A flow moves mostly within trees, and is quicker if each lies together in memory."""
+        return self._take(np.argsort(self.highest(self.parent < 0), kind="stable"))
+
+    def _take(self, kept: Array) -> Clusters:
+        renamed = np.full(len(self.parent) + 1, -1, np.int32)
+        renamed[kept] = np.arange(len(kept))
         return Clusters(
             renamed[self.leaf],
             renamed[self.parent[kept]],
@@ -63,7 +69,7 @@ def find_clusters(instance: Instance, among: Mask | None = None) -> Clusters:
         narrow = weights.max(where=weights != BAN, initial=0) < 2**16 - 1 if heaviest >= 2**16 else True
         order = np.argsort(~weights.astype(np.uint16), kind="stable") if narrow else np.argsort(~weights)
         pairs, weights = np.take(pairs, order, axis=0), weights[order]
-    return Clusters(*_clusters.grow(pairs, weights, instance.variable_of))
+    return Clusters(*_clusters.grow(pairs, weights, instance.variable_of)).tree_by_tree()
 
 
 def too_sparse(instance: Instance) -> Array:

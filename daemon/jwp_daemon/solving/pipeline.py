@@ -7,16 +7,20 @@ import time
 from collections.abc import Callable
 from contextlib import ExitStack
 
+from jwp_core.model import threads
 from jwp_core.reduction import Reduction
 from jwp_formats.problem import Problem
 from jwp_formats.reader import read_problem
 
 from ..settings import Settings
 from ..system.files import read_source
+from ..system.processes import core_count
 from .events import Digested, Emit, Event, Finished, Read, Record, Reduced, Routed, Stage, Surveyed, Warned
 from .findings import conclude, solved_parts
 from .jobs import Job
 from .patience import before_back_ends, before_the_race
+
+LARGE_FILE = 500_000  # bytes
 
 
 def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = lambda: False) -> Record:
@@ -36,6 +40,7 @@ def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Ca
     settings, started = job.settings, time.monotonic()
     emit(Stage("reading"))
     data = read_source(job.source, settings, untrusted=job.untrusted_path)
+    threads.allow(len(data) > LARGE_FILE and (settings.cores or core_count()) > 1)
     if job.task == "reconstruct":
         from .handover import take_back
 

@@ -9,6 +9,7 @@ from collections.abc import Collection, Iterable
 from contextlib import suppress
 from importlib import import_module
 
+from jwp_core.model import threads
 from jwp_core.model.costs import BAN
 from jwp_core.model.instance import Instance
 from jwp_formats.errors import InputError, printable
@@ -74,6 +75,7 @@ class Racer:
             if self.name != EXTERNAL:
                 os.setpgid(0, 0)
             volunteer_for_oom_kill()
+            threads.allow(False)
             silence = os.open(os.devnull, os.O_RDWR)
             for stream in (0, 1, 2):
                 os.dup2(silence, stream)
