@@ -75,7 +75,8 @@ class Reduction:
         self._failed_at: dict[str, int] = {}  # per technique: the volume of its last failure
         self._version, self._versions = 0, 1  # each rest has a number
         self._failed_on: dict[tuple[str, int], int] = {}  # by technique and rest: the work that it had
-        short = np.count_nonzero(instance.nogoods.sizes < 2)
+        starts = instance.nogoods.starts  # in blocks, since fresh memory for all sizes costs more than the count
+        short = sum(np.count_nonzero(np.diff(starts[at : at + 2**16 + 1]) < 2) for at in range(0, len(starts), 2**16))
         self.statistics["merged_or_void_clauses"] = max(0, instance.term_count - int(short) - self.rest.term_count)
 
     @property

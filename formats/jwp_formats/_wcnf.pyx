@@ -16,6 +16,9 @@ from jwp_core.model.threads import is_worth_two
 from jwp_formats.errors import InputError, quoted
 from jwp_formats.numbers import whole_number
 
+cdef enum:
+    MANY_LINES = 1000
+
 EMPTY_CLAUSE = "an empty clause shares its line with others (are the variables numbered from 0?)"
 
 
@@ -92,7 +95,7 @@ cdef class Scan:
         cdef int64_t open_line = 0, closed_line = 0, empty_line = 0, token_line = 0
         cdef int128 soft_total = 0
         cdef bint negative, is_weight, hard
-        cdef int64_t last_sign = max(data.rfind(b"="), data.rfind(b"<"), data.rfind(b">"))  # mostly in a title
+        cdef int64_t last_sign = len(data), slow_lines = 0
         cdef bytes top_bytes = b"%d " % top if top and top < 10 ** <object>most_digits else b"h "
         cdef int64_t last = len(data) - len(top_bytes) - 9
         cdef bint is_quick = sys.byteorder == "little" and most_digits >= 7, may_split = is_worth_two(len(data) // 16)
@@ -105,7 +108,7 @@ cdef class Scan:
                 line += ends_line(text + at)
                 at += 1
             # Whole lines in the usual form go quickly. Any other is read again, token by token.
-            if is_quick and not open_line and token_line != line and last_sign < at < last:
+            if is_quick and not open_line and token_line != line and at < last:
                 plain.at, plain.count, plain.used = at, count, used
                 plain.highest, plain.soft_total = self.highest, soft_total
                 plain.starts, plain.weights, plain.literals = starts, weights, literals
@@ -121,6 +124,9 @@ cdef class Scan:
             if is_space(text[at]):
                 continue
             begin, negative, value = at, text[at] == c"-", 0
+            slow_lines += token_line != line
+            if slow_lines == MANY_LINES and last_sign == len(data):  # one pass now spares a look at each
+                last_sign = max(data.rfind(b"="), data.rfind(b"<"), data.rfind(b">"))
             if at <= last_sign and token_line != line and has_relation(text + at):
                 if open_line:
                     raise InputError(f"the clause of line {open_line} lacks its 0; a constraint is one line", line)

@@ -32,6 +32,7 @@ cdef struct Part:
     uint64_t* weights
     int64_t begin, end  # in the result
     bint is_counted
+    uint64_t lightest, heaviest  # of all pairs, once they are counted
 
 
 cdef inline int32_t next_batch(Rows* rows, Pair* batch) noexcept nogil:
@@ -53,18 +54,23 @@ cdef void* count_or_place(void* given) noexcept nogil:
     cdef Pair batch[BATCH]
     cdef int64_t places[BATCH]
     cdef int32_t source, size, i
+    cdef bint weighs = part.is_counted and part.lightest < part.heaviest
     for source in range(2):
         while part.sources[source].begin < part.sources[source].end:
             size = next_batch(&part.sources[source], batch)
             for i in range(size):
                 places[i] = part.cursor[batch[i].low]
                 part.cursor[batch[i].low] += 1
+            for i in range(size * (not part.is_counted)):
+                part.lightest, part.heaviest = min(part.lightest, batch[i].weight), max(part.heaviest, batch[i].weight)
             for i in range(size * part.is_counted):
                 prefetch(part.pairs + 2 * places[i])
-                prefetch(part.weights + places[i])
+                prefetch(part.weights + places[i] * weighs)
             for i in range(size * part.is_counted):
                 part.pairs[2 * places[i]], part.pairs[2 * places[i] + 1] = batch[i].low, batch[i].high
+            for i in range(size * weighs):
                 part.weights[places[i]] = batch[i].weight
+    (<Part*>given).lightest, (<Part*>given).heaviest = part.lightest, part.heaviest
     return NULL
 
 
@@ -73,6 +79,9 @@ cdef void* sum_repeats(void* given) noexcept nogil:
     cdef Part part = (<Part*>given)[0]
     cdef int64_t i, place, kept = part.begin, group_start = part.begin
     cdef int32_t low = -1, high
+    if part.lightest == part.heaviest:  # such weights were not placed one by one
+        for i in range(part.begin, part.end):
+            part.weights[i] = part.lightest
     for i in range(part.begin, part.end):
         prefetch(part.cursor + part.pairs[2 * min(i + 32, part.end - 1) + 1])
         group_start += (kept - group_start) * (part.pairs[2 * i] != low)
@@ -99,6 +108,7 @@ def merge_pairs(pair_array, weight_array, nogoods, nogood_weights, int32_t point
     cdef int32_t point
     cdef bint threaded = is_worth_two(rows.end + loose.end)
     first.sources[0], first.sources[1], first.is_counted = rows, loose, False
+    first.lightest, first.heaviest = BAN, 0
     second = first
     first.sources[0].end = second.sources[0].begin = min(middle, rows.end)
     first.sources[1].end = second.sources[1].begin = max(0, middle - rows.end)
@@ -114,6 +124,8 @@ def merge_pairs(pair_array, weight_array, nogoods, nogood_weights, int32_t point
     first.pairs = second.pairs = i32(pairs)
     first.weights = second.weights = u64(weights)
     first.is_counted = second.is_counted = True
+    first.lightest = second.lightest = min(first.lightest, second.lightest)
+    first.heaviest = second.heaviest = max(first.heaviest, second.heaviest)
     in_halves(count_or_place, &first, &second, threaded)
 
     middle = second.cursor[first.pairs[2 * (total // 2)]] if total else 0  # the end of a group

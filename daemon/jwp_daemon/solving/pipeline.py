@@ -6,6 +6,7 @@ import math
 import time
 from collections.abc import Callable
 from contextlib import ExitStack
+from functools import partial
 
 from jwp_core.model import threads
 from jwp_core.reduction import Reduction
@@ -23,8 +24,17 @@ from .patience import before_back_ends, before_the_race
 LARGE_FILE = 500_000  # bytes
 
 
-def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = lambda: False) -> Record:
-    """Tells events as it goes, the last of them `Finished`, and returns their sum. `hurry` cuts a preprocess short."""
+def run_job(
+    job: Job,
+    tell: Emit = lambda _: None,
+    hurry: Callable[[], bool] = lambda: False,
+    read: Callable[[], bytes] | None = None,
+) -> Record:
+    """Tells events as it goes, the last of them `Finished`, and returns their sum.
+
+    `hurry` cuts a preprocess short. `read` gives the source's bytes, if the caller has begun to read them.
+    """
+    read = read or partial(read_source, job.source, job.settings, untrusted=job.untrusted_path)
     record = Record(job.name)
 
     def emit(event: Event) -> None:
@@ -32,14 +42,16 @@ def run_job(job: Job, tell: Emit = lambda _: None, hurry: Callable[[], bool] = l
         tell(event)
 
     with ExitStack() as afterwards:
-        emit(_work(job, record, emit, afterwards, hurry))
+        emit(_work(job, record, emit, afterwards, hurry, read))
     return record
 
 
-def _work(job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Callable[[], bool]) -> Finished:
+def _work(
+    job: Job, record: Record, emit: Emit, afterwards: ExitStack, hurry: Callable[[], bool], read: Callable[[], bytes]
+) -> Finished:
     settings, started = job.settings, time.monotonic()
     emit(Stage("reading"))
-    data = read_source(job.source, settings, untrusted=job.untrusted_path)
+    data = read()
     threads.allow(len(data) > LARGE_FILE and (settings.cores or core_count()) > 1)
     if job.task == "reconstruct":
         from .handover import take_back

@@ -15,6 +15,7 @@ from jwp_core.techniques import TECHNIQUES
 from jwp_formats.errors import InputError, printable
 
 from ..settings import Failure
+from ..system.files import start_reading
 from ..system.processes import Child, Receiver, die_with, send, take_child_signals
 from ..system.resources import is_out_of_memory
 from .events import Event, Failed, Ready
@@ -65,10 +66,12 @@ def work_on(job: Job, descriptor: int) -> None:
         send(descriptor, event)
 
     try:
+        ahead = "numpy" not in sys.modules and job.settings.cores != 1  # the import hides the time of the reading
+        read = start_reading(job.source, job.settings, untrusted=job.untrusted_path) if ahead else None
         load_numpy()
         from .pipeline import run_job
 
-        run_job(job, emit)
+        run_job(job, emit, read=read)
     except Exception as error:
         short = is_out_of_memory(error) or (isinstance(error, OSError) and error.errno in _SHORTAGES)
         emit(Failed(explain(error, job.name), isinstance(error, InputError | OSError) and not short, short))

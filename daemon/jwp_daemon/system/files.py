@@ -4,14 +4,17 @@ from __future__ import annotations
 
 import os
 import stat
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from functools import partial
 
 from jwp_formats.errors import InputError
 from jwp_formats.unpack import pack_for, read_limited
 
 from ..settings import Settings
 from .streams import is_standard_output, standard_input, write_standard_output
+
+_WORTH_A_THREAD = 4_000_000  # bytes
 
 
 def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> bytes:
@@ -25,6 +28,29 @@ def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = Fa
         if untrusted and not stat.S_ISREG(status.st_mode):
             raise InputError("this is not a regular file")
         return read_limited(stream, status.st_size, settings.limits)
+
+
+def start_reading(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> Callable[[], bytes]:
+    """`read_source`, begun in a thread if the file is large. Call the result once, and before any fork."""
+    read = partial(read_source, source, settings, untrusted=untrusted)
+    results: list[bytes] = []
+
+    def read_ahead() -> None:
+        with suppress(Exception):  # the caller then reads again, and meets the error itself
+            results.append(read())
+
+    def finish() -> bytes:
+        thread.join()
+        return results.pop() if results else read()
+
+    with suppress(OSError, RuntimeError):
+        if isinstance(source, str) and source != "-" and os.path.getsize(source) > _WORTH_A_THREAD:
+            from threading import Thread
+
+            thread = Thread(target=read_ahead, daemon=True)
+            thread.start()
+            return finish
+    return read
 
 
 def digest_of(path: str) -> str:
