@@ -11,7 +11,7 @@ points below its first soft pair, but only by hard pairs, so those alone are lin
 
 import numpy as np
 
-from libc.string cimport memset
+from libc.string cimport memchr, memset
 
 from jwp_core.model._kernel cimport *
 from jwp_core.model._sorting cimport sort_points
@@ -131,12 +131,19 @@ cdef inline int32_t lowest_open(Cover* cover, const uint8_t* done, int32_t pair)
     return least & 0x7FFFFFFF
 
 
-cdef inline void look_ahead(Cover* cover, const uint8_t* done, int64_t pair) noexcept:
-    """The members of the next cliques lie anywhere in memory, so they are fetched in two steps before their turn."""
-    prefetch(cover.points + head(cover, pair + 2 * AHEAD) * (1 - done[pair + 2 * AHEAD]))
-    cdef int32_t row = cover.points[head(cover, pair + AHEAD) * (1 - done[pair + AHEAD])].row
-    prefetch(cover.pairs + 2 * <int64_t>row)
-    prefetch(done + row)
+cdef inline int64_t fetch_row(Cover* cover, const uint8_t* done, int64_t pair, bint deep) noexcept:
+    """If a clique will start in this pair's row, fetches its heads, or `deep` their rows. Returns the row's end."""
+    cdef int64_t k, row, end = cover.points[cover.pairs[2 * pair] + 1].row
+    if memchr(done + pair, 0, end - pair):
+        for k in range(pair, min(end, pair + AHEAD)):
+            if deep:
+                row = cover.points[head(cover, k)].row
+                prefetch(cover.pairs + 2 * row)
+                prefetch(cover.pairs + 2 * <int64_t>cover.points[head(cover, k) + 1].row - 1)
+                prefetch(done + row)
+            else:
+                prefetch(cover.points + head(cover, k))
+    return end
 
 
 def cover_pairs(instance, component_array, budget_array):
@@ -180,11 +187,15 @@ def cover_pairs(instance, component_array, budget_array):
     cdef uint8_t* done = <uint8_t*>scratch(arena, total, 1)
     cdef uint64_t weight
     cdef int32_t a, b, seed
+    cdef int64_t near = 0, far = 0
     cover.members = i32(point_array)
     for pair in range(total):
-        if pair < total - 2 * AHEAD:
-            look_ahead(&cover, done, pair)
         while not done[pair]:
+            # The members of the next cliques lie anywhere in memory, so they are fetched in two steps.
+            while far < total and far < pair + 2 * <int64_t>AHEAD:
+                far = fetch_row(&cover, done, far, False)
+            while near < total and near < pair + <int64_t>AHEAD:
+                near = fetch_row(&cover, done, near, True)
             a = pairs[2 * <int64_t>pair]
             seed = lowest_open(&cover, done, pair) if budget[component[a]] > 0 else pair
             b, weight = head(&cover, seed), BAN if cover.all_hard else cover.left[seed]
