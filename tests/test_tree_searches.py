@@ -116,5 +116,5 @@ def test_the_share_that_is_done_rises_toward_one():
 def test_a_clique_that_stalls_the_back_ends_is_proved(put):
     clauses = clique(Random(2), 200, 0.65)
     report = json.loads(jwp("solve", put("a.wcnf", wcnf_text(clauses)), "--time-limit", "20", "--report", "-").out)
-    assert (report["status"], [part["route"] for part in report["parts"]]) == ("optimal", ["branch"])
+    assert (report["status"], [part["backend"] for part in report["parts"]]) == ("optimal", ["exhaustion"])
     assert report["cost"] == 200 - 16  # by NetworkX

@@ -15,7 +15,7 @@ from jwp_core.model.ragged import Array
 
 from .backends import CLOSED, FEASIBLE, OPEN, Claim, Incumbents
 
-_ROUTES: dict[str | None, str] = dict.fromkeys(("branch", "search", "exhaustion"), "branch")
+_ROUTES: dict[str | None, str] = dict.fromkeys(("branch", "search"), "branch")
 _ROUTES["elimination"] = "elimination"
 
 
