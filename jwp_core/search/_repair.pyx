@@ -10,10 +10,9 @@ from jwp_core.search._cdcl cimport ALLOWANCE, DECIDED, Solver
 from jwp_core.search._random cimport *
 
 cdef enum:
-    LEAST_RUN = 10  # conflicts between restarts
+    LEAST_RUN = 30  # conflicts between restarts
     PATIENCE = 100  # conflicts, after which the wishes are given up
 
-cdef double KICKS = 0.3  # the share of swaps that change any variable, and not one that is paid for
 cdef double HEAT = 0.2  # the mean cost that a swap may add
 
 
@@ -94,18 +93,24 @@ cdef class Search(Solver):
         self.wishes[self.wish_count] = point
         self.wish_count += 1
 
-    def swap(self, int64_t work, int64_t conflicts):
-        """Gives up one point at a time, and mends what that breaks for about what it saves."""
+    def swap(self, int64_t work, int64_t conflicts, double kicks, int draws):
+        """Gives up one point at a time, and mends what that breaks for about what it saves.
+
+        The share `kicks` of them change any variable. The others take the dearest of some `draws` from what is paid.
+        """
         cdef int64_t end = self.work + work
-        cdef int32_t target
+        cdef int32_t target, other, _
         cdef bint improved = False
         while self.work < end and self.paid.size:
             self.work += 20
-            if uniform(&self.random) < KICKS:
+            if uniform(&self.random) < kicks:
                 target = below(&self.random, self.own_count)
                 target = 2 * target + self.current[target]
             else:
                 target = self.paid.items[below(&self.random, self.paid.size)]
+                for _ in range(1, draws):
+                    other = self.paid.items[below(&self.random, self.paid.size)]
+                    target = other if self.prices[other] > self.prices[target] else target
             self.assumption = target ^ 1
             self.allowance = <int128>self.prices[target] + <int128>(-HEAT * log(uniform(&self.random)))
             improved |= self.finish(self.solve(SWAP, conflicts), False)
@@ -196,7 +201,8 @@ cdef class Search(Solver):
                 if v < 0:
                     return True
                 p = 2 * v + (self.saved[v] if move == START else self.current[v])
-                if self.has_model and self.prices[p]:  # a first model comes sooner with no regard to costs
+                # A first model comes sooner with no regard to costs, and a swap ends sooner if it keeps what is paid.
+                if self.has_model and (self.charge[p] if move == SWAP else self.prices[p]):
                     p ^= 1
             if <int128>self.charge[p] > self.allowance:
                 self.assign(p ^ 1, ALLOWANCE)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from ..model.costs import BAN
@@ -10,7 +13,20 @@ from ..model.ragged import Indexes, Ragged
 from ..presolve import _presolve
 from . import _repair
 
-WORK_PER_CONFLICT, CONFLICTS_PER_SWAP = 1000, 30
+WORK_PER_CONFLICT = 1000
+
+
+class _Move(NamedTuple):
+    share: int  # of the work
+    make: Callable[[_repair.Search, int], bool]
+
+
+# Short swaps wander over plateaus. Long ones get rid of the dear costs, which no small change removes.
+_MOVES = (
+    _Move(2, lambda search, work: search.swap(work // 4, 30, 0.3, 1)),
+    _Move(2, lambda search, work: search.swap(work // 4, 1000, 0, 3)),
+    _Move(1, lambda search, work: search.descend(1 + work // 3 // WORK_PER_CONFLICT)),
+)
 
 
 class Repair:
@@ -19,6 +35,7 @@ class Repair:
     def __init__(self, instance: Instance, seed: int = 1) -> None:
         self._search, self._first = _kernel(instance, seed), instance.first[:-1]
         self._hints: Indexes | None = np.zeros(0, np.int32)
+        self._spent = dict.fromkeys(_MOVES, 0)
 
     def adopt(self, chosen: Indexes) -> None:
         """Goes on from a solution with as many of these points as come easily."""
@@ -32,8 +49,13 @@ class Repair:
             if search.has_model:
                 self._hints = None
         else:
-            improved = search.swap(work * 2 // 3, CONFLICTS_PER_SWAP)
-            improved |= search.descend(1 + work // 3 // WORK_PER_CONFLICT)
+            improved, left = False, work
+            while left > 0:
+                move, before = min(_MOVES, key=lambda move: self._spent[move] / move.share), search.work
+                improved |= move.make(search, work)
+                spent = max(search.work - before, 1 + work // 16)  # a move may have nothing to do
+                self._spent[move] += spent
+                left -= spent
         return self._first + search.best[: len(self._first)] if improved else None
 
 
