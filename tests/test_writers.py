@@ -1,7 +1,9 @@
 """What jwp writes reads back as what it meant."""
 
 import io
+import itertools
 import random
+from contextlib import suppress
 from math import inf
 
 import numpy as np
@@ -9,8 +11,10 @@ import pytest
 from pysat.formula import WCNF
 
 from commands import PYSAT_NEEDS_A_HEADER, optimum_of, wcnf_text
+from jwp_core import Instance
 from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
+from jwp_core.model.ragged import Ragged
 from jwp_daemon.settings import Settings
 from jwp_daemon.solving import handover
 from jwp_daemon.solving.backends import rc2
@@ -19,6 +23,7 @@ from jwp_daemon.solving.pipeline import run_job
 from jwp_formats.answers import read_answer
 from jwp_formats.encoding import encode
 from jwp_formats.maps import read_map, write_map
+from jwp_formats.problem import InfeasibleError
 from jwp_formats.reader import read_problem
 from jwp_formats.report import answer_lines, new_report
 from jwp_formats.wcnf import write_wcnf
@@ -69,6 +74,17 @@ def test_wcsp_and_the_encoding_keep_the_optimum():
         truth, cost = rc2.solve(formula)
         total = inf if truth is None or encoding.offset + cost >= model.bound else encoding.offset + cost
         assert total == model.optimum()
+
+
+def test_a_price_on_any_of_a_set_is_paid_just_when_one_is_chosen():
+    """Without the reverse implication, a model could pay for nothing."""
+    sets, tables = Ragged.of([[1, 3, 5]]), Ragged.of([[0, 4, 4, 4]], np.uint64)
+    formula = encode(Instance(np.int32([0, 2, 4, 6]), np.zeros(6, np.uint64), sets=sets, tables=tables)).formula
+    costs = {}
+    for values in itertools.product((0, 1), repeat=formula.variable_count):
+        with suppress(InfeasibleError):
+            costs.setdefault(values[:3], set()).add(formula.cost(np.array(values)))
+    assert costs == {values: {4 * any(values)} for values in itertools.product((0, 1), repeat=3)}
 
 
 def test_toulbar2_reads_our_wcsp_as_we_mean_it(tmp_path):

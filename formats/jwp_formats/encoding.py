@@ -169,6 +169,8 @@ class _Clauses:
             self.at_most_one(literals)
         elif false == 1:
             self.add([-literal for literal in literals], weight)
+        elif len(steps) == first == 1 and weight != BAN:
+            self.add([-self._any_of(literals)], weight)
         elif weight == BAN and min(most, false) > LARGEST_UNARY_BOUND:
             self._at_most(literals, most, "kmtotalizer", 8 * isqrt(most))
         elif weight == BAN and false <= first // 2:
@@ -177,6 +179,15 @@ class _Clauses:
             at_least = self._counter(literals, steps[-1][0])
             for count, step in steps:
                 self.add([-at_least[count - 1]], step)
+
+    def _any_of(self, literals: list[int]) -> int:
+        """Defined in both directions. One would do, but RC2 then meets up to twice the conflicts."""
+        self._spend(3 * len(literals))
+        self.top += 1
+        for literal in literals:
+            self.add([-literal, self.top], BAN)
+        self.add([-self.top, *literals], BAN)
+        return self.top
 
     def _counter(self, literals: list[int], most: int) -> list[int]:
         """Output k - 1 is forced true when at least k literals are, for k up to `most`."""
