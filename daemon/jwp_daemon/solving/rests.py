@@ -11,8 +11,8 @@ from contextlib import closing, suppress
 from typing import Any, NamedTuple
 
 from jwp_core.model.instance import Instance
-from jwp_core.reduction import Record, Reduction, no_deadline
-from jwp_core.techniques import COUNTING, FOR_CLAUSES
+from jwp_core.reduction import Reduction, no_deadline
+from jwp_core.techniques import COUNTING, ENCODINGS, FOR_CLAUSES, GADGETS, SUBSETS
 from jwp_formats.encoding import encode, shrink_as_clauses
 from jwp_formats.errors import InputError
 
@@ -65,13 +65,14 @@ class Rests:
 
         reduction = self._reduction()
         reduction.on_note = note
-        replaced = reduction.run(COUNTING).records.get("encodings", Record()).terms
+        records = reduction.run(COUNTING).records
+        replaced = sum(records[row.name].terms for row in (GADGETS, ENCODINGS, SUBSETS) if row.name in records)
         reduction.on_note, reduction.seconds_left = None, no_deadline  # it may have to cross a pipe
         pays = reduction.finished or (replaced and solved_counts) or replaced >= MOSTLY * self.instance.term_count
         return Flows(reduction.lower, reduction if pays else None)
 
     def _in_own_encodings(self, seconds_left: Callable[[], float]) -> Reduction:
-        return self._shrunk(self._reduction("encodings", seconds_left=seconds_left).run(FOR_CLAUSES))
+        return self._shrunk(self._reduction("counts", seconds_left=seconds_left).run(FOR_CLAUSES))
 
     def _reduction(self, *without: str, seconds_left: Callable[[], float] | None = None) -> Reduction:
         settings = self.settings
