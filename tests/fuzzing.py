@@ -23,7 +23,7 @@ from encoders import ENCODERS
 from jwp_core.flow.laminar import InternalError
 from jwp_core.reduction import Reduction
 from jwp_daemon.settings import Failure, Settings
-from jwp_daemon.solving import handover
+from jwp_daemon.solving import reconstruction
 from jwp_daemon.solving.backends import rc2
 from jwp_daemon.solving.findings import conclude
 from jwp_daemon.solving.jobs import Job
@@ -189,7 +189,7 @@ def maps(rng):
     data = mutated(rng, packed) if rng.random() < 0.05 else data
     yield data
     with suppress(Failure, InternalError):  # the last check of a forged map's answer
-        handover.reconstruct(read_map(data), output, "out", lambda _: None)
+        reconstruction.reconstruct(read_map(data), output, "out", lambda _: None)
 
 
 PARSERS = {parser.__name__: parser for parser in (wcnf, wcsp, cfn, plus, answers, maps)}
@@ -215,8 +215,8 @@ if __name__ == "__main__":
     arguments.add_argument("--seconds", type=float, default=600)
     arguments.add_argument("--seed", type=int, default=int(time.time()) * 10**7, help="the first one")
     options = arguments.parse_args()
-    handover.CHALLENGE_WORK, deadline, accepted = 1000, time.monotonic() + options.seconds, 0
-    print(f"{options.parser}: from seed {options.seed}, in {Path(handover.__file__).parents[1]}", flush=True)
+    reconstruction.CHALLENGE_WORK, deadline, accepted = 1000, time.monotonic() + options.seconds, 0
+    print(f"{options.parser}: from seed {options.seed}, in {Path(reconstruction.__file__).parents[1]}", flush=True)
     for count in itertools.count(1):
         accepted += accepts(options.parser, options.seed + count - 1)
         if time.monotonic() > deadline:

@@ -5,7 +5,7 @@ import fuzzing
 
 @pytest.mark.parametrize("parser", fuzzing.PARSERS)
 def test_a_short_seeded_run(parser, monkeypatch):
-    monkeypatch.setattr("jwp_daemon.solving.handover.CHALLENGE_WORK", 1000)
+    monkeypatch.setattr("jwp_daemon.solving.reconstruction.CHALLENGE_WORK", 1000)
     accepted = sum(fuzzing.accepts(parser, seed) for seed in range(1000))
     assert 50 < accepted < 950
 

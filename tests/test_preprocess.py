@@ -23,7 +23,7 @@ from jwp_core.model.normal import normalise
 from jwp_core.reduction import Reduction
 from jwp_daemon import cli
 from jwp_daemon.settings import Settings
-from jwp_daemon.solving import handover, rests
+from jwp_daemon.solving import reconstruction, rests
 from jwp_daemon.solving.backends import Task, rc2
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.solving.pipeline import run_job
@@ -58,7 +58,7 @@ def test_any_model_of_the_rest_reconstructs_at_no_higher_cost():
     for seed in range(15):
         rng = Random(seed)
         record = run_job(Job("a.wcnf", wcnf_text(circuit(seed)), Settings(without=NO_EXACT_ROUTES), "preprocess"))
-        plan = handover.open_map(record.forwarded.map)
+        plan = reconstruction.open_map(record.forwarded.map)
         formula = plan.encoding.formula
         with Glucose3(formula.clauses.take(formula.weights == BAN).tolist()) as solver:
             for _ in range(4):
@@ -160,7 +160,7 @@ def test_counts_that_make_a_flow_are_settled_however_the_search_runs(monkeypatch
         monkeypatch.setattr(aside, "send", lambda *_: os._exit(1))
     record = run_job(job)
     assert record.forwarded.rest == usual and record.report["techniques"]["encodings"]["did"]["counts"] == 26
-    plan = handover.open_map(record.forwarded.map)
+    plan = reconstruction.open_map(record.forwarded.map)
     with RC2(WCNF(from_string=usual.decode())) as solver:
         solver.compute()
         assert plan.encoding.offset + solver.cost == optimum

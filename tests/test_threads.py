@@ -1,18 +1,26 @@
 """A pass that is split between two threads gives what it gives in one."""
 
+import threading
+import zlib
 from collections import Counter
 from contextlib import contextmanager
 from math import inf
 from random import Random
 
 import numpy as np
+import pytest
 
+from commands import wcnf_text
 from jwp_core import Instance
 from jwp_core.model import threads
 from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
+from jwp_daemon.settings import Settings
+from jwp_daemon.solving.jobs import Job
+from jwp_daemon.solving.pipeline import run_job
 from jwp_formats import _wcnf
 from jwp_formats.errors import InputError
+from jwp_formats.maps import read_map, write_map
 from jwp_formats.reader import read_problem
 
 
@@ -55,6 +63,20 @@ def test_a_text_reads_in_halves_as_its_tokens_do():
         assert halved == outcome(text.replace(" ", "\t")), seed
         read += len(halved) > 2
     assert 700 < read < 1400
+
+
+def test_work_that_fails_in_its_thread_fails_for_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        threads.begin(lambda: 1 // 0, True)()
+    assert threads.begin(threading.get_ident, True)() != threading.get_ident()
+
+
+def test_a_map_is_the_same_from_one_thread_or_two():
+    job = Job("a.wcnf", wcnf_text(random_clauses(Random(1))), Settings(), "preprocess")
+    plan = read_map(run_job(job).forwarded.map)
+    with two_threads():
+        halved = write_map(plan)
+    assert halved == write_map(plan) and job.source in zlib.decompress(halved.split(b"\n", 3)[3])
 
 
 def random_clauses(rng):

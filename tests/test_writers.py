@@ -16,7 +16,7 @@ from jwp_core.model.costs import BAN
 from jwp_core.model.normal import normalise
 from jwp_core.model.ragged import Ragged
 from jwp_daemon.settings import Settings
-from jwp_daemon.solving import handover
+from jwp_daemon.solving import reconstruction
 from jwp_daemon.solving.backends import rc2
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.solving.pipeline import run_job
@@ -112,7 +112,7 @@ def test_answers():
 
 
 def test_a_map_and_an_answer_for_the_rest_give_the_optimum(monkeypatch):
-    monkeypatch.setattr(handover, "CHALLENGE_WORK", 1000)
+    monkeypatch.setattr(reconstruction, "CHALLENGE_WORK", 1000)
     rng, forwarded = random.Random(3), 0
     for _ in range(150):
         clauses = random_clauses(rng)

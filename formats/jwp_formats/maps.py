@@ -20,6 +20,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from jwp_core.model import threads
 from jwp_core.model.ragged import Array
 from jwp_core.model.undo import STEP_TYPES, Undo, within
 from jwp_core.techniques import kind_of, step_class
@@ -34,6 +35,7 @@ from .wcnf import read_wcnf
 MAP_VERSION = 2
 _ARRAY_TYPES = ("u1", "u2", "i4", "u4", "i8", "u8")
 _SHORT_ARRAY = 16
+_ZLIB_HEADER = b"\x78\x01"
 _REPORT_FIELDS = {
     "sha256": str,
     "lower_bound": object,
@@ -75,9 +77,20 @@ def write_map(plan: Map) -> bytes:
         "steps": [[kind_of(step), *(kind for kind, _ in some)] for step, some in zip(plan.steps, stored)],
         "sizes": [len(block) for block in blocks],
     }
-    packer = zlib.compressobj(1)
-    body = b"".join([json.dumps(header).encode(), b"\n", *map(packer.compress, blocks), packer.flush()])
+    body = b"".join([json.dumps(header).encode(), b"\n", *_deflated(b"".join(blocks))])
     return b"jwp-map %d\n%s\n%s" % (MAP_VERSION, hashlib.sha256(body).hexdigest().encode(), body)
+
+
+def _deflated(data: bytes) -> list[bytes]:
+    """The pieces of one zlib stream. Its halves are packed apart, so that a second thread can take one."""
+
+    def pack(part: memoryview, ending: int) -> bytes:
+        packer = zlib.compressobj(1, wbits=-zlib.MAX_WBITS)
+        return packer.compress(part) + packer.flush(ending)
+
+    view, middle = memoryview(data), len(data) // 2
+    second = threads.begin(lambda: pack(view[middle:], zlib.Z_FINISH), threads.is_worth_two(len(data)))
+    return [_ZLIB_HEADER, pack(view[:middle], zlib.Z_SYNC_FLUSH), second(), zlib.adler32(data).to_bytes(4)]
 
 
 def _stored(array: Array) -> tuple[str, bytes]:

@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import numpy as np
-
 from ..flow.laminar import Overload
 from ..model.components import find_components
 from ..model.instance import Instance
-from ..model.ragged import Array
 from ..model.technique import Budget, Reduced, refuted
-from ..recognise.cross_free import family_of
+from ..recognise.cross_free import family_of, is_crowded
 from ..recognise.overload import explain_family
 from .parts import intersect_on, share_of, without_solved
 
 
 def solve_cross_free(instance: Instance, budget: Budget) -> Reduced | None:
-    components = find_components(instance)
-    if components.holding(_crowded(instance)).all():
+    if is_crowded(instance):
         return None
+    components = find_components(instance)
     family = budget.reuse(family_of, instance)
     good = ~components.holding(family.sets.heads[~family.placed])
     if not good.any():
@@ -31,12 +28,3 @@ def solve_cross_free(instance: Instance, budget: Budget) -> Reduced | None:
     else:
         reduced = without_solved(family.instance, outcome, points)
     return reduced._replace(shares=[share_of("cross-free", components, good)], notes={"flow": (family, sets)})
-
-
-def _crowded(instance: Instance) -> Array:
-    """Points that are in no flow, found at once.
-
-    Nogoods of one size never nest, so a point lies in at most two of them: one as it is, and one mirrored.
-    """
-    sizes = instance.nogoods.sizes
-    return np.flatnonzero(np.bincount(instance.nogoods.items[(sizes == 3).repeat(sizes)]) > 2)

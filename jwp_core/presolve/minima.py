@@ -12,6 +12,7 @@ from ..model.instance import Instance
 from ..model.normal import normalise
 from ..model.ragged import mask_of, run_heads
 from ..model.technique import Budget, Reduced
+from ..recognise.cross_free import is_crowded
 
 ALWAYS_TRIED_PAIRS = 50_000
 
@@ -28,6 +29,8 @@ def move_row_minima(instance: Instance, budget: Budget) -> Reduced | None:
 
 def _is_worth_moving(instance: Instance, budget: Budget) -> bool:
     """A large instance must have tables at all: many pairs that share both their variables with another."""
+    if is_crowded(instance):
+        return False
     if instance.touched_by(np.flatnonzero(~mask_of(instance.pairs, instance.point_count))).all():
         return False  # no variable has a pair on each value, so no row is complete
     if len(instance.pairs) <= ALWAYS_TRIED_PAIRS:

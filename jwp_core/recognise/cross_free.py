@@ -94,6 +94,16 @@ def cover_by_cliques(
     return Ragged(starts, points), weights, pair_counts
 
 
+def is_crowded(instance: Instance) -> bool:
+    """Whether every component is plainly no flow, whatever its pairs cost.
+
+    Nogoods of one size never nest, so a point lies in at most two of them: one as it is, and one mirrored.
+    """
+    sizes = instance.nogoods.sizes
+    crowded = np.flatnonzero(np.bincount(instance.nogoods.items[(sizes == 3).repeat(sizes)]) > 2)
+    return bool(find_components(instance).holding(crowded).all())
+
+
 def family_of(instance: Instance, budget: Budget) -> Family:
     return find_family(instance, find_components(instance), budget.work)
 

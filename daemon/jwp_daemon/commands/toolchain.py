@@ -8,12 +8,10 @@ import sys
 import time
 from argparse import Namespace
 
-from jwp_formats.answers import read_answer
 from jwp_formats.errors import InputError
 from jwp_formats.problem import InfeasibleError
 
 from ..settings import Settings, settings_from
-from ..solving import handover
 from ..solving.events import Event, Read, Record
 from ..solving.jobs import Job
 from ..solving.pipeline import parse, run_job
@@ -42,19 +40,23 @@ def preprocess(arguments: Namespace) -> int:
 
 
 def reconstruct(arguments: Namespace) -> int:
+    from ..solving import reconstruction
+
     started = time.monotonic()
     check_outputs([arguments.report], [arguments.map, arguments.answer])
     with blaming(arguments.answer):
         output = read_source(arguments.answer, Settings())
     with blaming(arguments.map):
-        plan = handover.open_map(read_source(arguments.map, Settings()))
+        plan = reconstruction.open_map(read_source(arguments.map, Settings()))
         record = Record(plan.name)
-        record.add(handover.reconstruct(plan, output, display_name(arguments.answer), record.add))
+        record.add(reconstruction.reconstruct(plan, output, display_name(arguments.answer), record.add))
     record.report["seconds"]["total"] = round(time.monotonic() - started, 4)
     return conclude(plan.name, record.report, record.model, arguments.report)
 
 
 def verify(arguments: Namespace) -> int:
+    from jwp_formats.answers import read_answer
+
     settings = settings_from(vars(arguments))
     check_outputs([], [arguments.file, arguments.answer])
     with blaming(arguments.file):

@@ -21,7 +21,7 @@ from .findings import conclude, solved_parts
 from .jobs import Job
 from .patience import before_back_ends, before_the_race
 
-LARGE_FILE = 500_000  # bytes
+LARGE_FILE = 50_000  # bytes, which may be compressed
 
 
 def run_job(
@@ -54,7 +54,7 @@ def _work(
     data = read()
     threads.allow(len(data) > LARGE_FILE and (settings.cores or core_count()) > 1)
     if job.task == "reconstruct":
-        from .handover import take_back
+        from .reconstruction import take_back
 
         return take_back(job, data, emit)
     problem = _read(job, data, started, emit)

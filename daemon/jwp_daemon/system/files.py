@@ -6,8 +6,8 @@ import os
 import stat
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
-from functools import partial
 
+from jwp_core.model import threads
 from jwp_formats.errors import InputError
 from jwp_formats.unpack import pack_for, read_limited
 
@@ -31,26 +31,11 @@ def read_source(source: str | bytes, settings: Settings, *, untrusted: bool = Fa
 
 
 def start_reading(source: str | bytes, settings: Settings, *, untrusted: bool = False) -> Callable[[], bytes]:
-    """`read_source`, begun in a thread if the file is large. Call the result once, and before any fork."""
-    read = partial(read_source, source, settings, untrusted=untrusted)
-    results: list[bytes] = []
-
-    def read_ahead() -> None:
-        with suppress(Exception):  # the caller then reads again, and meets the error itself
-            results.append(read())
-
-    def finish() -> bytes:
-        thread.join()
-        return results.pop() if results else read()
-
-    with suppress(OSError, RuntimeError):
-        if isinstance(source, str) and source != "-" and os.path.getsize(source) > _WORTH_A_THREAD:
-            from threading import Thread
-
-            thread = Thread(target=read_ahead, daemon=True)
-            thread.start()
-            return finish
-    return read
+    """`read_source`, begun in a thread if the file is large."""
+    is_large = False
+    with suppress(OSError, ValueError):
+        is_large = isinstance(source, str) and source != "-" and os.path.getsize(source) > _WORTH_A_THREAD
+    return threads.begin(lambda: read_source(source, settings, untrusted=untrusted), is_large)
 
 
 def digest_of(path: str) -> str:
