@@ -1,7 +1,7 @@
 """Chooses the rest that leaves as clauses.
 
 One process looks for counts and for the flow's bound, which most files do not repay, while another shrinks the file
-in its own encodings. The choice does not depend on which is quicker.
+in its own encodings. Unless that leaves nothing, the choice does not depend on which is quicker.
 """
 
 from __future__ import annotations
@@ -46,6 +46,8 @@ class Rests:
                 return 0 if (found := search.peek()) and found.reduction else self.seconds_left()
 
             own = self._in_own_encodings(seconds_left) if is_beside else None
+            if own and own.finished:
+                return own
             flows = search.wait(self.seconds_left) or Flows(0, None)
         if flows.reduction:
             flows.reduction.seconds_left = self.seconds_left
