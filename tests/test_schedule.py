@@ -34,6 +34,12 @@ def simulate(entrants, cores, seconds, progressing=()):
     return [used[entrant] / now for entrant in entrants]
 
 
+def test_the_search_gets_going_on_a_large_rest_beside_three_back_ends():
+    racers = line_up(["rc2", "toulbar2", "cpsat"], normalise(Model([1_000_000]).instance()), 2)
+    used = dict(zip((racer.name for racer in racers), simulate([racer.entrant for racer in racers], 2, 1)))
+    assert used["search"] > 0.35
+
+
 @pytest.mark.parametrize("seconds", [1, 5, 60])
 @pytest.mark.parametrize("backends", [["rc2", "toulbar2"], ["rc2", "toulbar2", "cpsat"]])
 def test_each_back_end_gets_half_a_core_of_two_whoever_else_progresses(backends, seconds):

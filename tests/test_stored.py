@@ -28,6 +28,7 @@ OPTIMA_OF_MAPS = {
     "maximising": "64.35",
     "constraints": "29",
     "unweighted": "7",
+    "differences": "37",
 }
 REST, OPTIMUM = SPOOL / "forward" / "forwarded.wcnf.wcnf", 25
 

@@ -23,6 +23,8 @@ BRANCH, SEARCH, SAT, EXTERNAL, ELIMINATION = "branch", "search", "sat", "externa
 REDUCER, EXHAUSTION = "reducer", "exhaustion"
 TINY_VOLUME = 1000
 HEAD_START = 0.15  # seconds of a core
+# The search's head start. Beside three back ends it gets a tenth of a core, and on a large rest would never get going.
+FIRST_MODEL_SECONDS, FIRST_MODEL_SECONDS_PER_VOLUME = 0.15, 2e-7
 LANE_DELAY, MOST_LANES = 0.3, 16  # further racers of one name cost a small job nothing
 # A solver that took a signal for an interrupt might pass its best model off as optimal. SIGXCPU just kills.
 _BLOCKED = tuple(number for number in STOP_SIGNALS if number != signal.SIGXCPU)
@@ -123,7 +125,8 @@ def line_up(
     # Starting a racer costs more than a back end that is already loaded needs for a tiny rest.
     delay = 0.04 if rest.volume < TINY_VOLUME and backends and racers[0].module in sys.modules else 0
     own = [Racer(BRANCH, Entrant(1, 0.3), delay)] * (BRANCH not in without)
-    own += [Racer(SEARCH, Entrant(1.5, 1, goes_stale=True), delay)]
+    first_model = FIRST_MODEL_SECONDS + FIRST_MODEL_SECONDS_PER_VOLUME * rest.volume
+    own += [Racer(SEARCH, Entrant(1.5, 1, goes_stale=True, credit=first_model), delay)]
     late = [Racer(ELIMINATION, Entrant(1, 1), 0.1 * bool(backends))] * (ELIMINATION not in without)
     late += [Racer(EXHAUSTION, Entrant(5, 5), 0.1)] * (small and BRANCH not in without)
     late += [Racer(SAT, Entrant(1.5, 1.5), 0.1)] * bool(backends)
