@@ -17,6 +17,8 @@ from harness import JWP
 from jwp_core.reduction import Reduction
 from jwp_daemon.solving.backends import rc2
 from jwp_formats.encoding import encode
+from jwp_formats.errors import InputError
+from jwp_formats.reader import read_problem
 
 
 def _pysat_reads(text):
@@ -96,6 +98,15 @@ def stub(script):
 
 def rc2_output(path):
     return subprocess.run([*RC2, path], capture_output=True, check=True).stdout
+
+
+def reading_of(text):
+    """All that the reader makes of a WCNF text, or its refusal with tabs shown as blanks."""
+    try:
+        formula = read_problem(text.encode(), "a.wcnf")
+    except InputError as error:
+        return error.line, error.cause.replace("\\t", " ")
+    return formula.variable_count, formula.clauses.tolist(), formula.weights.tolist(), formula.warnings
 
 
 def optimum_of(problem):

@@ -11,7 +11,7 @@ from random import Random
 import pytest
 import zstandard
 
-from commands import jwp, lines, optimum_of
+from commands import jwp, lines, optimum_of, reading_of
 from jwp_daemon.service.config import read_config
 from jwp_formats.answers import read_answer
 from jwp_formats.errors import InputError
@@ -155,13 +155,6 @@ def test_the_last_suffix_decides_and_a_tie_asks_for_the_format():
 def test_whole_lines_read_as_their_tokens_do():
     """Tabs keep a line from the quick way."""
 
-    def outcome(text):
-        try:
-            formula = read_problem(text.encode(), "a.wcnf")
-        except InputError as error:
-            return error.line, error.cause.replace("\\t", " ")
-        return formula.variable_count, formula.clauses.tolist(), formula.weights.tolist(), formula.warnings
-
     read = 0
     for seed in range(1500):
         rng = Random(seed)
@@ -174,7 +167,7 @@ def test_whole_lines_read_as_their_tokens_do():
             if rng.random() < 0.03:
                 words.insert(rng.randint(0, len(words)), rng.choice([0, "-0", "007", "-", "1x", "1:", "c", "", end]))
             lines.append(" ".join(map(str, words)) + end)
-        quick = outcome(header + "".join(lines))
-        assert quick == outcome(header + "".join(lines).replace(" ", "\t")), seed
+        quick = reading_of(header + "".join(lines))
+        assert quick == reading_of(header + "".join(lines).replace(" ", "\t")), seed
         read += len(quick) > 2
     assert 700 < read < 1500

@@ -10,7 +10,7 @@ from random import Random
 import numpy as np
 import pytest
 
-from commands import wcnf_text
+from commands import reading_of, wcnf_text
 from jwp_core import Instance
 from jwp_core.model import threads
 from jwp_core.model.costs import BAN
@@ -19,7 +19,6 @@ from jwp_daemon.settings import Settings
 from jwp_daemon.solving.jobs import Job
 from jwp_daemon.solving.pipeline import run_job
 from jwp_formats import _wcnf
-from jwp_formats.errors import InputError
 from jwp_formats.maps import read_map, write_map
 from jwp_formats.reader import read_problem
 
@@ -31,14 +30,6 @@ def two_threads():
         yield
     finally:
         threads.allow(False)
-
-
-def outcome(text):
-    try:
-        formula = read_problem(text.encode(), "a.wcnf")
-    except InputError as error:
-        return error.line, error.cause.replace("\\t", " ")
-    return formula.variable_count, formula.clauses.tolist(), formula.weights.tolist(), formula.warnings
 
 
 def test_a_text_reads_in_halves_as_its_tokens_do():
@@ -59,10 +50,17 @@ def test_a_text_reads_in_halves_as_its_tokens_do():
             lines.insert(rng.randint(0, count), rng.choice(odd_lines))
         text = header + end.join(lines) + end
         with two_threads():
-            halved = outcome(text)
-        assert halved == outcome(text.replace(" ", "\t")), seed
+            halved = reading_of(text)
+        assert halved == reading_of(text.replace(" ", "\t")), seed
         read += len(halved) > 2
     assert 700 < read < 1400
+
+
+def test_soft_weights_that_pass_the_limit_only_with_both_halves():
+    text = f"{2**64 - 302} 1 0\n" + "9 10001 10002 0\n" * 50
+    with two_threads():
+        line, cause = reading_of(text)
+    assert line == 35 and "add up to more" in cause
 
 
 def test_work_that_fails_in_its_thread_fails_for_the_caller():
