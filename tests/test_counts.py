@@ -253,3 +253,12 @@ def test_inputs_without_a_price_are_found(name, interleaved):
     assert reduction.finished
     values = values_of(model.instance(), reduction.lift(reduction.rest.first[:0]))
     assert model.cost(values) == reduction.rest.constant == round(solver.objective_value)
+
+
+def test_wide_counters_are_found_among_many_more_clauses_on_subsets():
+    def encode(line, *rest):
+        return (SUBSETS if len(line) == 14 else ENCODERS["seqcounter"])(line, *rest)
+
+    shape = 40, 14, (8, 9), (24, 24)
+    _, reduction = reduced(*grid(encode, Random(1), *shape))
+    assert reduction.finished and reduction.rest.constant == grid_optimum(Random(1), *shape)

@@ -124,9 +124,7 @@ class Split:
         starts, points, variables = self.hard.clauses.extract(np.append(members, extras) if len(extras) else members)
         is_input, origin = self.is_input[variables], with_opposites(2 * variables)
         unary: Costs = self.hard.instance.unary[origin] * ~is_input.repeat(2)
-        # Among much else the widest blocks are seldom counts, and must leave work for those that are.
-        most = self.prover.work if self.is_promising or self.found else self._patience // 5
-        count = self.prover.count_of(Block(Ragged(starts, points), unary, is_input), self._effort, most)
+        count = self.prover.count_of(Block(Ragged(starts, points), unary, is_input), self._effort)
         # A block that leaves its inputs no choice is wrongly cut, and would hide the counts within it.
         if not count or BAN in (min(count.table[1:]), min(count.table[:-1])):
             return False

@@ -52,7 +52,7 @@ class Prover:
     def refund(self, work: int) -> None:
         self.work = min(self.work + work, self.budget)
 
-    def count_of(self, block: Block, effort: Effort, most: int = 1 << 62) -> Count | None:
+    def count_of(self, block: Block, effort: Effort) -> Count | None:
         """The count that has exactly the block's least cost for each assignment of its inputs, if one is found."""
         self.work -= BLOCK_WORK + len(block.nogoods.items)
         if (text := block.text) not in self._as_numbered:
@@ -66,17 +66,17 @@ class Prover:
         shape.volume += len(block.nogoods.items) * (effort == Effort.QUICK)
         if not shape.decided and effort > shape.effort and self.work > 2 * _reading(block):
             shape.effort = effort
-            if diagram := self._diagram(shape, most):
+            if diagram := self._diagram(shape):
                 self.work -= _reading(block) + 100 * sum(len(join.table) for join in diagram.joins)
                 shape.decided, shape.count = True, _on_an_interval(diagram.as_count())
                 self._has_proved |= shape.count is not None
         return shape.count and Count(origin[shape.count.points], shape.count.table)
 
-    def _diagram(self, shape: _Shape, most: int) -> Diagram | None:
+    def _diagram(self, shape: _Shape) -> Diagram | None:
         block, work = shape.block, self.work // 2
         extra = LAVISH_PER_VOLUME * shape.volume if shape.effort == Effort.LAVISH else 0
         if shape.effort == Effort.QUICK:
-            work = min(QUICK_WORK + QUICK_WORK_PER_VOLUME * len(block.nogoods.items), self.work // QUICK_SHARE, most)
+            work = min(QUICK_WORK + QUICK_WORK_PER_VOLUME * len(block.nogoods.items), self.work // QUICK_SHARE)
         self.work -= PROOF_WORK
         order = self._order(block, work, NARROW)
         if order is not None and shape.effort == Effort.QUICK and (diagram := self._project(block, order, work, 0)):
