@@ -15,8 +15,7 @@ from jwp_core.model.ragged import Array
 
 from .backends import CLOSED, FEASIBLE, OPEN, Claim, Incumbents
 
-_ROUTES: dict[str | None, str] = dict.fromkeys(("branch", "search"), "branch")
-_ROUTES["elimination"] = "elimination"
+_ROUTES: dict[str | None, str] = {"branch": "branch", "search": "branch", "elimination": "elimination"}
 
 
 class Scoreboard:
